@@ -1,0 +1,128 @@
+// The ways into and out of the kernel. The TSS's stack pointer marks the end of the running
+// process's `Context`, so the processor and these pushes save its registers in place.
+
+.macro push_words
+    .irp register, r15, r14, r13, r12, r10, r9, r8, rdx, rsi, rdi, rax
+    push \register
+    .endr
+.endm
+
+.macro pop_words
+    .irp register, rax, rdi, rsi, rdx, r8, r9, r10, r12, r13, r14, r15
+    pop \register
+    .endr
+.endm
+
+.macro clear_segments
+    xor eax, eax
+    .irp segment, ds, es, fs, gs
+    mov \segment, eax
+    .endr
+.endm
+
+.pushsection .bss.hot.entry, "aw", @nobits
+.balign 16
+.global clean_fpu
+clean_fpu: .skip 512
+user_stack: .skip 16
+.popsection
+
+.pushsection .text.hot.entry, "ax"
+.global syscall_entry, resume_from_syscall
+syscall_entry:
+    mov [rip + user_stack], rsp
+    mov rsp, [rip + {cpu} + 4]
+    push rax                    // ss: not used on this path, nor are the flags and cs
+    push [rip + user_stack]
+    sub rsp, 16
+    push rcx                    // rip
+    push rax
+    push {from_syscall}
+    push_words
+    lea rsp, [rip + kernel_stack_top]
+    mov eax, ds                 // The segment registers are nearly always clear already.
+    .irp segment, es, fs, gs
+    mov ecx, \segment
+    or eax, ecx
+    .endr
+    jnz 3f
+2:  call {on_syscall}
+3:  clear_segments
+    jmp 2b
+
+resume_from_syscall:            // rdi: the context
+    lea rsp, [rdi + {words}]
+    pop_words
+    mov rcx, [rsp + 16]
+    mov rsp, [rsp + 40]
+    mov r11d, 0x202
+    xor ebx, ebx
+    xor ebp, ebp
+    fxrstor64 [rip + clean_fpu]
+    sysretq
+.popsection
+
+.pushsection .text.traps, "ax"
+.global trap_stubs, resume_from_trap, syscall32_entry, idle_on
+.balign 16
+trap_stubs:                     // 16 bytes for each vector
+.set vector, 0
+.rept {vectors}
+    .if vector >= 32 || ((0x60227d00 >> vector) & 1) == 0
+    push 0                      // where the processor pushes no error code
+    .endif
+    push vector
+    jmp trap_entry
+    .balign 16
+    .set vector, vector + 1
+.endr
+
+syscall32_entry:                // `syscall` in 32-bit code counts as an invalid instruction
+    mov rsp, [rip + {cpu} + 4]
+    push 0
+    push 0
+    push r11
+    push {code64}               // not the 32-bit segment: its stack pointer is lost
+    push rcx
+    push 0
+    push 6
+
+trap_entry:
+    push_words
+    .irp register, r11, rcx, rbp, rbx
+    push \register
+    .endr
+    sub rsp, 16 + 512
+    mov [rsp + 520], ds
+    mov [rsp + 522], es
+    mov [rsp + 524], fs
+    mov [rsp + 526], gs
+    fxsave64 [rsp]
+    clear_segments
+    cld
+    mov edi, [rsp + {vector}]
+    mov rsi, [rsp + {vector} + 16]  // rip
+    mov edx, [rsp + {vector} + 24]  // cs
+    lea rsp, [rip + kernel_stack_top]
+    call {on_trap}
+
+resume_from_trap:               // rdi: the context
+    fxrstor64 [rdi]
+    mov ds, [rdi + 520]
+    mov es, [rdi + 522]
+    mov fs, [rdi + 524]
+    mov gs, [rdi + 526]
+    lea rsp, [rdi + 528]
+    .irp register, rbx, rbp, rcx, r11
+    pop \register
+    .endr
+    pop_words
+    add rsp, 16
+    iretq
+
+idle_on:                        // rdi: the end of a context for the interrupt to fill
+    mov rsp, rdi
+    sti
+2:  hlt
+    jmp 2b
+.popsection

@@ -1,0 +1,54 @@
+//! Everything that knows x86-64 and the PC, and all of the kernel's `unsafe`.
+//!
+//! Interrupts are off whenever kernel code runs, except in the idle loop. So there is one kernel
+//! stack, nothing on it outlives a system call, and the red zone that `core` uses is safe.
+
+#![allow(unsafe_code)]
+
+pub mod boot;
+pub mod clock;
+pub mod context;
+pub mod cpu;
+pub mod frames;
+pub mod pic;
+pub mod space;
+
+use core::fmt::Write;
+use x86_64::instructions::port::Port;
+
+core::arch::global_asm!(include_str!("../../abi/routines.s"));
+
+/// Where the kernel sees physical address 0. The first 4 GiB follow.
+const PHYSICAL_BASE: u64 = 0xffff_8000_0000_0000;
+
+/// The kernel's pointer to a physical address.
+fn physical<T>(address: u64) -> *mut T {
+    (PHYSICAL_BASE + address) as *mut T
+}
+
+fn write_port(port: u16, value: u8) {
+    // SAFETY: the ports used in `arch` drive the timer, the PICs and the log; none touches memory.
+    unsafe { Port::new(port).write(value) }
+}
+
+struct Log;
+
+impl Write for Log {
+    fn write_str(&mut self, text: &str) -> core::fmt::Result {
+        text.bytes().for_each(|byte| write_port(abi::LOG_PORT, byte));
+        Ok(())
+    }
+}
+
+#[panic_handler]
+fn panic(info: &core::panic::PanicInfo) -> ! {
+    let _ = write!(Log, "\nerror kernel panic");
+    if let Some(place) = info.location() {
+        let _ = write!(Log, " at {place}");
+    }
+    let _ = writeln!(Log, ": {}", info.message());
+    write_port(abi::POWER_PORT, 0);
+    loop {
+        x86_64::instructions::hlt();
+    }
+}

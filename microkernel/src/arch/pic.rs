@@ -1,0 +1,45 @@
+//! The two 8259 interrupt controllers. Line 0 is the timer; drivers may have the others.
+
+use super::write_port;
+
+/// The vector of line 0. Lower vectors are the processor's exceptions.
+pub const FIRST_VECTOR: u8 = 32;
+/// How many lines there are.
+pub const LINES: u8 = 16;
+/// The timer's line.
+pub const TIMER: u8 = 0;
+/// The line on which the second controller reports to the first.
+pub const CASCADE: u8 = 2;
+
+const FIRST: u16 = 0x20;
+const SECOND: u16 = 0xa0;
+
+/// Remembers which lines are open.
+pub struct Pic {
+    open: u16,
+}
+
+impl Pic {
+    pub const fn new() -> Self {
+        Pic { open: 0 }
+    }
+
+    /// Programs both controllers to end interrupts by themselves, and lets the timer through.
+    pub fn start(&mut self) {
+        for (chip, vector, wiring) in
+            [(FIRST, FIRST_VECTOR, 1 << CASCADE), (SECOND, FIRST_VECTOR + 8, CASCADE)]
+        {
+            write_port(chip, 0x11);
+            [vector, wiring, 0x03, 0xff].into_iter().for_each(|byte| write_port(chip + 1, byte));
+        }
+        self.set_open(TIMER, true);
+        self.set_open(CASCADE, true);
+    }
+
+    /// Unmasks or masks a line.
+    pub fn set_open(&mut self, line: u8, open: bool) {
+        self.open = self.open & !(1 << line) | u16::from(open) << line;
+        let [first, second] = (!self.open).to_le_bytes();
+        if line < 8 { write_port(FIRST + 1, first) } else { write_port(SECOND + 1, second) }
+    }
+}

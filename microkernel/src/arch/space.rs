@@ -1,0 +1,276 @@
+//! Address spaces: four levels of page tables, with the kernel in the upper half of each.
+//!
+//! The kernel never follows a user's pointer. It walks the tables and goes through its own map of
+//! physical memory, so a bad address is an error result and not a fault.
+
+use super::frames::Frames;
+use super::{PHYSICAL_BASE, physical};
+use abi::Error;
+use abi::memory::{Access, PAGE, USER_END, USER_START};
+use core::ops::Range;
+use x86_64::PhysAddr;
+use x86_64::structures::paging::page_table::PageTableEntry;
+use x86_64::structures::paging::{PageTable, PageTableFlags as Flags};
+
+/// Marks a page that came from [`Frames`] and goes back there.
+const OWNED: Flags = Flags::BIT_9;
+/// With ACCESSED and DIRTY set from the start, the processor never has to write to a table.
+const PRESENT: Flags =
+    Flags::PRESENT.union(Flags::USER_ACCESSIBLE).union(Flags::ACCESSED).union(Flags::DIRTY);
+const KERNEL_HALF: usize = 256;
+
+unsafe extern "C" {
+    static mut kernel_root_table: PageTable;
+}
+
+/// One process's memory.
+pub struct Space {
+    /// The physical address of the top table; 0 in an unused slot, where nothing is mapped.
+    root: u64,
+    /// How many pages it owns, tables included.
+    pub pages: u64,
+}
+
+/// The pages that hold `length` bytes from `address`, if all lie in user memory.
+pub fn pages_of(address: u64, length: u64) -> Result<Range<u64>, Error> {
+    match address.checked_add(length) {
+        Some(end) if address >= USER_START && end <= USER_END => {
+            Ok(address / PAGE..if length == 0 { address / PAGE } else { end.div_ceil(PAGE) })
+        }
+        _ => Err(Error::BadAddress),
+    }
+}
+
+/// The entry for `page` in the table of `level` (0 is the last) at physical address `table`.
+fn entry_in<'a>(table: u64, level: u32, page: u64) -> &'a mut PageTableEntry {
+    // SAFETY: callers pass a table of a live space, and hold one entry at a time.
+    unsafe { &mut (&mut *physical::<PageTable>(table))[(page >> (9 * level)) as usize % 512] }
+}
+
+fn load_root(root: u64) {
+    // SAFETY: every root table maps the kernel in the same place.
+    unsafe { core::arch::asm!("mov cr3, {}", in(reg) root, options(nostack, preserves_flags)) }
+}
+
+/// Leaves whatever space is active, so that it can be destroyed.
+pub fn deactivate() {
+    load_root(&raw const kernel_root_table as u64 - PHYSICAL_BASE);
+}
+
+impl Space {
+    pub const NONE: Space = Space { root: 0, pages: 0 };
+
+    /// A space with only the kernel in it.
+    pub fn new(frames: &mut Frames) -> Result<Space, Error> {
+        let root = frames.allocate()?;
+        // SAFETY: the new table is ours alone, and the kernel's table never changes.
+        unsafe {
+            let kernel = &*core::ptr::addr_of!(kernel_root_table);
+            (&mut *physical::<PageTable>(root))[KERNEL_HALF] = kernel[KERNEL_HALF].clone();
+        }
+        Ok(Space { root, pages: 1 })
+    }
+
+    /// Makes this the active space. This empties the TLB, the dearest step of a message.
+    #[inline(always)]
+    pub fn activate(&self) {
+        load_root(self.root);
+    }
+
+    /// The last-level entry of a page, if the page is mapped.
+    fn entry<'a>(&self, page: u64) -> Option<&'a mut PageTableEntry> {
+        if self.root == 0 || page >= USER_END / PAGE {
+            return None;
+        }
+        let mut entry = entry_in(self.root, 3, page);
+        for level in (0..3).rev() {
+            if entry.is_unused() {
+                return None;
+            }
+            entry = entry_in(entry.addr().as_u64(), level, page);
+        }
+        (!entry.is_unused()).then_some(entry)
+    }
+
+    /// Maps `pages` (from [`pages_of`]) to fresh memory, or to the physical pages from `at` on.
+    /// On failure none of them is added.
+    pub fn map(
+        &mut self,
+        frames: &mut Frames,
+        pages: Range<u64>,
+        access: Access,
+        at: Option<u64>,
+    ) -> Result<(), Error> {
+        let flags = match access {
+            Access::Read => PRESENT | Flags::NO_EXECUTE,
+            Access::ReadWrite => PRESENT | Flags::NO_EXECUTE | Flags::WRITABLE,
+            Access::ReadExecute => PRESENT,
+        };
+        let mut table = 0;
+        for page in pages.clone() {
+            let mut add = || {
+                if page == pages.start || page % 512 == 0 {
+                    table = self.make_tables(frames, page)?;
+                }
+                let entry = entry_in(table, 0, page);
+                if !entry.is_unused() {
+                    return Err(Error::AlreadyMapped);
+                }
+                match at {
+                    Some(at) => {
+                        let frame = at + (page - pages.start) * PAGE;
+                        entry.set_addr(PhysAddr::new_truncate(frame), flags);
+                        Ok(())
+                    }
+                    None => self.fill(frames, entry, flags),
+                }
+            };
+            if let Err(error) = add() {
+                self.unmap(frames, pages.start..page);
+                return Err(error);
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the last-level table of `page`, making the tables that lead to it.
+    fn make_tables(&mut self, frames: &mut Frames, page: u64) -> Result<u64, Error> {
+        (1..4).rev().try_fold(self.root, |table, level| {
+            let entry = entry_in(table, level, page);
+            if entry.is_unused() {
+                self.fill(frames, entry, PRESENT | Flags::WRITABLE)?;
+            }
+            Ok(entry.addr().as_u64())
+        })
+    }
+
+    fn fill(
+        &mut self,
+        frames: &mut Frames,
+        entry: &mut PageTableEntry,
+        flags: Flags,
+    ) -> Result<(), Error> {
+        entry.set_addr(PhysAddr::new_truncate(frames.allocate()?), flags | OWNED);
+        self.pages += 1;
+        Ok(())
+    }
+
+    /// Removes those of `pages` that are mapped. If the process may have touched them, the space
+    /// must be activated afresh before it runs again.
+    pub fn unmap(&mut self, frames: &mut Frames, pages: Range<u64>) {
+        if !pages.is_empty() {
+            self.clear(frames, self.root, 3, 0, &pages);
+        }
+    }
+
+    /// Clears the part of `pages` that lies under one table, whose first page is `base`.
+    fn clear(
+        &mut self,
+        frames: &mut Frames,
+        table: u64,
+        level: u32,
+        base: u64,
+        pages: &Range<u64>,
+    ) {
+        let span = 1 << (9 * level);
+        let mut page = pages.start.max(base) / span * span;
+        while page < pages.end.min(base + 512 * span) {
+            let entry = entry_in(table, level, page);
+            if !entry.is_unused() {
+                let frame = entry.addr().as_u64();
+                if level > 0 {
+                    self.clear(frames, frame, level - 1, page, pages);
+                }
+                if pages.start <= page && page + span <= pages.end {
+                    if entry.flags().contains(OWNED) {
+                        // SAFETY: the page is this space's alone, and its only entry goes now.
+                        unsafe { frames.release(frame) };
+                        self.pages -= 1;
+                    }
+                    entry.set_unused();
+                }
+            }
+            page += span;
+        }
+    }
+
+    /// Frees everything. The space must not be active.
+    pub fn destroy(&mut self, frames: &mut Frames) {
+        self.unmap(frames, 0..USER_END / PAGE);
+        // SAFETY: the table is not in use, and the space forgets it.
+        unsafe { frames.release(self.root) };
+        *self = Space::NONE;
+    }
+
+    /// The kernel's pointer to a user's byte, and how much of `length` lies in that page.
+    /// Device registers are refused.
+    fn locate(&self, address: u64, length: u64, need: Flags) -> Result<(*mut u8, u64), Error> {
+        let entry = self.entry(address / PAGE).ok_or(Error::BadAddress)?;
+        let frame = entry.addr().as_u64();
+        if !entry.flags().contains(need) || frame >= DEVICE_MEMORY {
+            return Err(Error::BadAddress);
+        }
+        Ok((physical(frame + address % PAGE), length.min(PAGE - address % PAGE)))
+    }
+
+    /// Copies `length` bytes from one space to another. A failure may leave a part copied.
+    pub fn copy(
+        from: (&Space, u64),
+        to: (&Space, u64),
+        length: u64,
+        how: Write,
+    ) -> Result<(), Error> {
+        let mut done = 0;
+        while done < length {
+            let (source, room) = from.0.locate(from.1 + done, length - done, Flags::PRESENT)?;
+            let (target, count) = to.0.locate(to.1 + done, room, how.needs())?;
+            // SAFETY: both ranges lie in user pages, to which Rust holds no reference.
+            unsafe { core::ptr::copy(source, target, count as usize) };
+            done += count;
+        }
+        Ok(())
+    }
+
+    /// Fills `bytes` from the space.
+    pub fn read(&self, mut address: u64, mut bytes: &mut [u8]) -> Result<(), Error> {
+        while !bytes.is_empty() {
+            let (source, count) = self.locate(address, bytes.len() as u64, Flags::PRESENT)?;
+            // SAFETY: `locate` vouches for `count` bytes, and `bytes` is at least that long.
+            unsafe { core::ptr::copy(source, bytes.as_mut_ptr(), count as usize) };
+            (address, bytes) = (address + count, &mut bytes[count as usize..]);
+        }
+        Ok(())
+    }
+
+    /// Stores `bytes` in the space.
+    pub fn write(&self, mut address: u64, mut bytes: &[u8], how: Write) -> Result<(), Error> {
+        while !bytes.is_empty() {
+            let (target, count) = self.locate(address, bytes.len() as u64, how.needs())?;
+            // SAFETY: `locate` vouches for `count` bytes, and `bytes` is at least that long.
+            unsafe { core::ptr::copy(bytes.as_ptr(), target, count as usize) };
+            (address, bytes) = (address + count, &bytes[count as usize..]);
+        }
+        Ok(())
+    }
+}
+
+/// Physical addresses from here up are devices.
+const DEVICE_MEMORY: u64 = 0xc000_0000;
+
+/// By what right the kernel writes to a page.
+#[derive(Clone, Copy)]
+pub enum Write {
+    /// The process could write there itself.
+    AsOwner,
+    /// The page is fresh, and gets its first content.
+    AsLoader,
+}
+
+impl Write {
+    fn needs(self) -> Flags {
+        match self {
+            Write::AsOwner => Flags::WRITABLE,
+            Write::AsLoader => OWNED,
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Interrupts become events for a driver, and faults end the process that caused them.
+//!
+//! A line is masked when it fires and unmasked when its driver next waits. By then the driver has
+//! quietened the device, so a level-triggered line cannot storm.
+
+use crate::Kernel;
+use crate::arch::context::Destination;
+use crate::arch::pic::{self, Pic};
+use crate::arch::space::Write;
+use crate::process::Slot;
+use abi::Error;
+use abi::ipc::{Badge, EventKind, Header, word};
+use abi::process::{Ending, State};
+use abi::trace::Kind;
+use zerocopy::IntoBytes;
+
+/// A driver's line.
+#[derive(Clone, Copy)]
+pub struct Interrupt {
+    line: u8,
+    phase: Phase,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// Masked, until the driver waits.
+    Closed,
+    Open,
+    /// Fired while the driver was busy.
+    Pending,
+}
+
+/// Who owns each line.
+pub struct Lines {
+    pic: Pic,
+    owners: [Slot; pic::LINES as usize],
+}
+
+impl Lines {
+    pub const fn new() -> Self {
+        Lines { pic: Pic::new(), owners: [Slot::NONE; pic::LINES as usize] }
+    }
+
+    pub fn start(&mut self) {
+        self.pic.start();
+    }
+}
+
+impl Kernel {
+    /// Forwards `line` to a process that has none yet.
+    pub fn grant_interrupt(&mut self, slot: Slot, line: u64) -> Result<(), Error> {
+        let owner = self.lines.owners.get_mut(line as usize).ok_or(Error::BadArgument)?;
+        let line = line as u8;
+        let taken = *owner != Slot::NONE || [pic::TIMER, pic::CASCADE].contains(&line);
+        if taken || self.processes[slot].interrupt.is_some() {
+            return Err(Error::Busy);
+        }
+        *owner = slot;
+        self.processes[slot].interrupt = Some(Interrupt { line, phase: Phase::Closed });
+        Ok(())
+    }
+
+    pub fn release_interrupt(&mut self, slot: Slot) {
+        if let Some(Interrupt { line, .. }) = self.processes[slot].interrupt.take() {
+            self.lines.pic.set_open(line, false);
+            self.lines.owners[usize::from(line)] = Slot::NONE;
+        }
+    }
+
+    /// For a process about to wait: puts a pending interrupt into its registers and returns true,
+    /// or else opens its line.
+    pub fn take_interrupt(&mut self, slot: Slot) -> bool {
+        let process = &mut self.processes[slot];
+        let Some(Interrupt { line, phase }) = &mut process.interrupt else { return false };
+        match *phase {
+            Phase::Open => {}
+            Phase::Closed => {
+                *phase = Phase::Open;
+                self.lines.pic.set_open(*line, true);
+            }
+            Phase::Pending => {
+                *phase = Phase::Closed;
+                process.context.words[0] = 0;
+                process.context.words[word::HEADER] = Header::event(EventKind::Interrupt).0;
+                return true;
+            }
+        }
+        false
+    }
+
+    /// The `Sleep` system call.
+    pub fn sleep(&mut self, slot: Slot) -> Destination {
+        if self.take_interrupt(slot) {
+            return self.run(slot);
+        }
+        self.block(slot, State::Sleeping);
+        self.schedule()
+    }
+
+    /// A line was raised.
+    pub fn interrupt(&mut self, line: u8) -> Destination {
+        let owner = self.lines.owners[usize::from(line % pic::LINES)];
+        if line == pic::TIMER {
+            self.tick();
+        } else if let Some(interrupt) = &mut self.processes[owner].interrupt {
+            interrupt.phase = Phase::Pending;
+            self.lines.pic.set_open(line, false);
+            self.trace_event(Kind::Interrupt, Slot::NONE, owner, Badge(0), line.into());
+            if matches!(self.processes[owner].state, State::Receiving | State::Sleeping) {
+                self.take_interrupt(owner);
+                self.make_ready(owner);
+            }
+        }
+        self.proceed()
+    }
+
+    /// The running process raised an exception. It dies, unless its own handler takes the trap.
+    pub fn fault(&mut self, vector: u8, instruction: u64, address: u64) -> Destination {
+        let slot = self.scheduler.current;
+        let process = &mut self.processes[slot];
+        if let Some((entry, stack)) = process.trap_handler
+            && let Some(frame) = process.context.trap_frame(address)
+            && process.space.write(stack, frame.as_bytes(), Write::AsOwner).is_ok()
+        {
+            process.context.divert(entry, stack);
+            return self.run(slot);
+        }
+        self.end(slot, Ending::Faulted { vector, instruction, address });
+        self.schedule()
+    }
+}

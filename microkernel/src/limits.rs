@@ -1,0 +1,17 @@
+//! The kernel's limits. Those that programs can see are in `abi`.
+
+/// Handles and unread posts in the whole system. Each has a place kept for it in the mail queue.
+pub const MAX_BADGES: usize = 8192;
+/// How many of those only servers can take.
+pub const RESERVED_BADGES: usize = 4096;
+/// A program's post is refused while this much mail waits for the server.
+pub const POST_BACKLOG: u16 = 8;
+/// Pages that only the holders of `Rights::RESERVE` can take: enough to restart a server, and for
+/// the shell to run `ps` and `kill`.
+pub const RESERVED_PAGES: u64 = 512;
+/// The supervisor's pool is three eighths of memory, up to this many pages.
+pub const MAX_POOL_PAGES: u64 = 32 * 1024;
+/// The trace's ring is a sixty-fourth of memory, up to this many pages.
+pub const MAX_TRACE_PAGES: u64 = 1024;
+/// The size of the supervisor's stack.
+pub const SUPERVISOR_STACK: u64 = 64 * 1024;

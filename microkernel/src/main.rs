@@ -1,0 +1,77 @@
+//! Sapwood's microkernel: address spaces, scheduling, IPC and interrupt forwarding.
+//!
+//! It knows neither files nor disks, has no heap, and starts one process, the supervisor. Every
+//! entry (a system call, an interrupt, a fault) locks the one [`Kernel`], changes it, and leaves
+//! for whichever process should run next. Read `syscall.rs`, then `ipc.rs`.
+
+#![no_std]
+#![no_main]
+#![deny(unsafe_code)]
+
+mod arch;
+mod handles;
+mod interrupts;
+mod ipc;
+mod launch;
+mod limits;
+mod mail;
+mod manage;
+mod memory;
+mod process;
+mod scheduler;
+mod syscall;
+mod trace;
+
+use abi::Clock;
+use abi::memory::Region;
+use arch::context::Destination;
+use arch::frames::Frames;
+
+/// All of the kernel's state. What every message needs comes first, to share a page.
+#[repr(C)]
+struct Kernel {
+    scheduler: scheduler::Scheduler,
+    trace: trace::Trace,
+    clock: Clock,
+    frames: Frames,
+    lines: interrupts::Lines,
+    processes: process::Table,
+    ready: scheduler::Queues,
+    mail: mail::Queue,
+}
+
+static KERNEL: spin::Mutex<Kernel> = spin::Mutex::new(Kernel {
+    scheduler: scheduler::Scheduler::new(),
+    trace: trace::Trace::new(),
+    clock: Clock { origin: 0, scale: 0 },
+    frames: Frames::new(Region { start: 0, length: 0 }),
+    lines: interrupts::Lines::new(),
+    processes: process::Table::new(),
+    ready: scheduler::Queues::new(),
+    mail: mail::Queue::new(),
+});
+
+impl Kernel {
+    /// Nanoseconds since boot.
+    fn now(&self) -> u64 {
+        self.clock.nanoseconds(arch::clock::count())
+    }
+}
+
+/// Does one piece of kernel work, and goes where it says.
+#[inline(always)]
+fn enter(work: impl FnOnce(&mut Kernel) -> Destination) -> ! {
+    let destination = work(&mut KERNEL.lock());
+    destination.go()
+}
+
+fn main(machine: arch::boot::Machine) -> ! {
+    arch::cpu::start();
+    enter(|kernel| {
+        kernel.lines.start();
+        kernel.clock = arch::clock::start();
+        kernel.frames = Frames::new(machine.free);
+        kernel.launch_supervisor(&machine).expect("the supervisor cannot be loaded");
+        kernel.schedule()
+    })
+}

@@ -1,0 +1,176 @@
+//! Processes: the table, and how one begins and ends.
+//!
+//! A process is one thread in one address space. While it waits, the arguments of its system call
+//! stay in its saved registers, so the kernel keeps no copy of any message.
+
+use crate::Kernel;
+use crate::arch::context::Context;
+use crate::arch::cpu::PortMap;
+use crate::arch::space::Space;
+use crate::handles::HandleTable;
+use crate::interrupts::Interrupt;
+use crate::mail::Letter;
+use abi::ipc::word;
+use abi::memory::USER_END;
+use abi::process::{Ending, MAX_PROCESSES, Priority, Rights, State};
+use abi::trace::Kind;
+use abi::{Error, Pid};
+use core::ops::{Index, IndexMut};
+use zerocopy::IntoBytes;
+
+/// A place in the process table: a process's number modulo the table's size.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Slot(u16);
+
+impl Slot {
+    /// Never holds a process.
+    pub const NONE: Slot = Slot(0);
+    pub const SUPERVISOR: Slot = Slot::of(Pid::SUPERVISOR);
+
+    pub const fn of(pid: Pid) -> Slot {
+        Slot((pid.0 as usize % MAX_PROCESSES) as u16)
+    }
+
+    pub fn all() -> impl Iterator<Item = Slot> {
+        (1..MAX_PROCESSES as u16).map(Slot)
+    }
+}
+
+pub struct Process {
+    pub context: Context,
+    pub space: Space,
+    pub handles: HandleTable,
+    pub pid: Pid,
+    pub state: State,
+    pub priority: Priority,
+    pub rights: Rights,
+    pub ports: PortMap,
+    pub interrupt: Option<Interrupt>,
+    /// The server, while `Sending` or `Calling`.
+    pub peer: Slot,
+    /// Counts its calls, so that a late reply cannot answer a later one.
+    pub serial: u32,
+    /// How many letters wait for it.
+    pub unread: u16,
+    /// Whether it keeps the trace running.
+    pub tracing: bool,
+    pub ticks: u64,
+    /// The entry address and the frame address of its handler for traps in 32-bit code.
+    pub trap_handler: Option<(u64, u64)>,
+}
+
+impl Process {
+    const EMPTY: Process = Process {
+        context: Context::EMPTY,
+        space: Space::NONE,
+        handles: HandleTable::EMPTY,
+        pid: Pid(0),
+        state: State::Free,
+        priority: Priority::Program,
+        rights: Rights::empty(),
+        ports: PortMap::NONE,
+        interrupt: None,
+        peer: Slot::NONE,
+        serial: 0,
+        unread: 0,
+        tracing: false,
+        ticks: 0,
+        trap_handler: None,
+    };
+
+    pub fn require(&self, right: Rights) -> Result<(), Error> {
+        if self.rights.contains(right) { Ok(()) } else { Err(Error::Denied) }
+    }
+
+    pub fn is_waiting_for(&self, server: Slot) -> bool {
+        matches!(self.state, State::Sending | State::Calling) && self.peer == server
+    }
+}
+
+#[repr(C)]
+pub struct Table {
+    last_pid: u32,
+    slots: [Process; MAX_PROCESSES],
+}
+
+impl Table {
+    pub const fn new() -> Self {
+        Table { last_pid: 0, slots: [Process::EMPTY; MAX_PROCESSES] }
+    }
+
+    /// The slot of a living process.
+    #[inline(always)]
+    pub fn find(&self, pid: Pid) -> Option<Slot> {
+        let process = &self[Slot::of(pid)];
+        let alive = process.pid == pid && !matches!(process.state, State::Free | State::Dead);
+        alive.then_some(Slot::of(pid))
+    }
+
+    /// The next number whose slot is free. Numbers stay positive in a C `int`.
+    fn next_pid(&mut self) -> Option<Pid> {
+        let pid = (1..=MAX_PROCESSES as u32)
+            .map(|step| Pid((self.last_pid + step) & i32::MAX as u32))
+            .find(|&pid| Slot::of(pid) != Slot::NONE && self[Slot::of(pid)].state == State::Free)?;
+        self.last_pid = pid.0;
+        Some(pid)
+    }
+}
+
+impl Index<Slot> for Table {
+    type Output = Process;
+
+    #[inline(always)]
+    fn index(&self, slot: Slot) -> &Process {
+        &self.slots[usize::from(slot.0) % MAX_PROCESSES]
+    }
+}
+
+impl IndexMut<Slot> for Table {
+    #[inline(always)]
+    fn index_mut(&mut self, slot: Slot) -> &mut Process {
+        &mut self.slots[usize::from(slot.0) % MAX_PROCESSES]
+    }
+}
+
+impl Kernel {
+    /// Makes a process with nothing in it.
+    pub fn create(&mut self, priority: Priority) -> Result<Slot, Error> {
+        let pid = self.processes.next_pid().ok_or(Error::NoProcesses)?;
+        let space = Space::new(&mut self.frames)?;
+        self.processes[Slot::of(pid)] =
+            Process { pid, space, priority, state: State::New, ..Process::EMPTY };
+        Ok(Slot::of(pid))
+    }
+
+    /// Lets a new process run.
+    pub fn start(&mut self, slot: Slot, entry: u64, stack: u64) -> Result<(), Error> {
+        // `sysret` to a non-canonical address would fault inside the kernel.
+        if self.processes[slot].state != State::New || entry >= USER_END {
+            return Err(Error::BadArgument);
+        }
+        self.processes[slot].context.start_at(entry, stack);
+        self.make_ready(slot);
+        Ok(())
+    }
+
+    /// Ends a process and frees all that it held. Its slot is free once the supervisor has heard.
+    pub fn end(&mut self, slot: Slot, ending: Ending) {
+        assert!(slot != Slot::SUPERVISOR, "the supervisor ended: {ending}");
+        let words = ending.to_words();
+        self.trace_bytes(Kind::Exit, slot, words.as_bytes());
+        self.withdraw(slot);
+        self.processes[slot].state = State::Dead;
+        self.discard_mail(slot);
+        self.fail_callers(slot);
+        self.close_all(slot);
+        self.release_interrupt(slot);
+        self.set_tracing(slot, false);
+        self.leave_space(slot);
+
+        let process = &mut self.processes[slot];
+        process.ports.release();
+        process.space.destroy(&mut self.frames);
+        process.context.words[word::HEAD..].copy_from_slice(&words);
+        self.send_mail(Slot::SUPERVISOR, Letter::Exit(slot));
+    }
+}

@@ -1,0 +1,82 @@
+//! The system calls: from the words in a process's registers to the function that does the work.
+
+use crate::Kernel;
+use crate::arch::context::Destination;
+use crate::process::Slot;
+use abi::ipc::Badge;
+use abi::process::{Ending, Priority, Rights};
+use abi::{Error, Syscall};
+
+impl Kernel {
+    /// The running process made a system call. The two that make up a round trip come first.
+    #[inline(always)]
+    pub fn syscall(&mut self) -> Destination {
+        let caller = self.scheduler.current;
+        let number = self.processes[caller].context.words[0];
+        let outcome = if number == Syscall::Call as u64 {
+            self.call(caller)
+        } else if number == Syscall::ReplyReceive as u64 {
+            Ok(self.reply_receive(caller))
+        } else {
+            self.dispatch(caller)
+        };
+        outcome.unwrap_or_else(|error| self.refuse(caller, error))
+    }
+
+    #[cold]
+    fn refuse(&mut self, caller: Slot, error: Error) -> Destination {
+        self.processes[caller].context.words[0] = error as u64;
+        self.run(caller)
+    }
+
+    #[inline(never)]
+    fn dispatch(&mut self, caller: Slot) -> Result<Destination, Error> {
+        let [number, a, b, c, d, e, f, g, ..] = self.processes[caller].context.words;
+        match Syscall::from_word(number).ok_or(Error::BadArgument)? {
+            Syscall::Call | Syscall::ReplyReceive => unreachable!("handled by `syscall`"),
+            Syscall::Receive => return Ok(self.receive(caller, None)),
+            Syscall::Sleep => return Ok(self.sleep(caller)),
+            Syscall::Reply => self.reply(caller)?,
+            Syscall::Post => self.post(caller, a, b)?,
+            Syscall::CopyLent => self.copy_lent(caller, [a, b, c, d, e])?,
+            Syscall::Mint => {
+                let handle = self.mint(caller, self.subject(caller, a)?, Badge(b))?;
+                self.set_results(caller, &[handle.0.into()]);
+            }
+            Syscall::Close => self.close(caller, a)?,
+            Syscall::Map => self.map(caller, self.subject(caller, a)?, [b, c, d, e, f, g])?,
+            Syscall::Unmap => self.unmap(caller, a, b)?,
+            Syscall::Create => {
+                self.processes[caller].require(Rights::MANAGE)?;
+                let slot = self.create(Priority::from_word(a).ok_or(Error::BadArgument)?)?;
+                self.set_results(caller, &[self.processes[slot].pid.0.into()]);
+            }
+            Syscall::Configure => {
+                let result = self.configure(caller, self.subject(caller, a)?, [b, c, d])?;
+                self.set_results(caller, &[result]);
+            }
+            Syscall::Exit => match self.subject(caller, a)? {
+                slot if slot == caller => {
+                    self.end(caller, Ending::Exited(b as i32));
+                    return Ok(self.schedule());
+                }
+                slot => self.end(slot, Ending::Killed),
+            },
+            Syscall::Inspect => {
+                let report: [u64; 7] = zerocopy::transmute!(self.inspect(self.subject(caller, a)?));
+                self.set_results(caller, &report);
+            }
+            Syscall::Trace => {
+                let results = self.control_trace(caller, [a, b, c, d])?;
+                self.set_results(caller, &results);
+            }
+        }
+        // Whoever these calls woke runs when the caller next waits, or at the next tick.
+        self.processes[caller].context.words[0] = 0;
+        Ok(self.run(caller))
+    }
+
+    fn set_results(&mut self, caller: Slot, results: &[u64]) {
+        self.processes[caller].context.words[1..=results.len()].copy_from_slice(results);
+    }
+}
