@@ -1,0 +1,99 @@
+//! The driver's side: the trait, and the loop that checks each request before the driver sees it.
+
+use crate::{DeviceId, MAX_SECTORS, Reply, Request, SECTOR, Sector, Transfer};
+use runtime::hardware::{Port, Shared};
+use runtime::ipc::{Event, Inbox};
+use runtime::protocol::MAX_REPLY;
+use runtime::protocol::supervisor::{self, Bar};
+use runtime::{Error, Result, expect_reply, system};
+
+/// A disk driver. [`serve`] has checked that each transfer lies on the disk and is 1 to
+/// [`MAX_SECTORS`] whole sectors long.
+///
+/// After any error the driver is restarted, so it need not recover by itself.
+pub trait Driver: Sized {
+    /// The device to ask the supervisor for.
+    const DEVICE: DeviceId;
+
+    /// Resets the device, which an earlier driver may have left in the middle of a transfer, and
+    /// makes it ready.
+    fn start(device: Device) -> Result<Self>;
+
+    /// The size of the disk.
+    fn sectors(&self) -> u64;
+
+    /// Fills `buffer` from the disk.
+    fn read(&mut self, at: Sector, buffer: Shared) -> Result<()>;
+
+    /// Writes `buffer` to the disk, or to its cache.
+    fn write(&mut self, at: Sector, buffer: Shared) -> Result<()>;
+
+    /// Returns when every earlier write would survive a power cut.
+    fn flush(&mut self) -> Result<()>;
+}
+
+/// What a driver has been granted. Its interrupt arrives in [`runtime::hardware::await_interrupt`].
+pub struct Device(supervisor::Device);
+
+impl Device {
+    /// The first I/O port of the PCI base address register `bar`.
+    pub fn ports(&self, bar: usize) -> Result<Port> {
+        match self.0.bars.get(bar) {
+            Some(Some(Bar::Ports { first, .. })) => Ok(Port(*first)),
+            _ => Err(Error::NoDevice),
+        }
+    }
+
+    /// The memory-mapped registers of the PCI base address register `bar`.
+    pub fn registers(&self, bar: usize) -> Result<Shared> {
+        match self.0.bars.get(bar) {
+            Some(Some(Bar::Memory(grant))) => Ok(Shared::new(*grant)),
+            _ => Err(Error::NoDevice),
+        }
+    }
+
+    /// 64 KiB of DMA memory for descriptors and rings, page-aligned. It holds whatever the device's
+    /// last driver left there.
+    pub fn descriptors(&self) -> Shared {
+        Shared::new(self.0.descriptors)
+    }
+}
+
+/// A driver's whole main function: claims the device, starts the driver, and answers requests.
+pub fn serve<D: Driver>() -> Result<()> {
+    let granted = system::ask(supervisor::Request::Claim(D::DEVICE))?;
+    let device = expect_reply!(granted, supervisor::Reply::Device(device) => device)?;
+    let window = Shared::new(device.window);
+    let mut driver = D::start(Device(device))?;
+    let mut inbox = Inbox::<MAX_REPLY>::default();
+    loop {
+        if let Event::Call(call) = inbox.next(None) {
+            let reply = call.decode().and_then(|request| handle(&mut driver, window, request));
+            let caller = call.caller;
+            inbox.answer(caller, &reply);
+        }
+    }
+}
+
+fn handle(driver: &mut impl Driver, window: Shared, request: Request) -> Result<Reply> {
+    let sectors = driver.sectors();
+    match request {
+        Request::Size => return Ok(Reply::Sectors(sectors)),
+        Request::Read(transfer) => driver.read(transfer.at, check(transfer, sectors, window)?)?,
+        Request::Write(transfer) => driver.write(transfer.at, check(transfer, sectors, window)?)?,
+        Request::Flush => driver.flush()?,
+    }
+    Ok(Reply::Done)
+}
+
+/// The part of the window that a valid transfer uses.
+fn check(transfer: Transfer, sectors: u64, window: Shared) -> Result<Shared> {
+    let offset = transfer.offset as usize;
+    if !(1..=MAX_SECTORS).contains(&transfer.count) || !offset.is_multiple_of(SECTOR) {
+        return Err(Error::InvalidArgument);
+    }
+    if transfer.at.0.checked_add(transfer.count.into()).is_none_or(|end| end > sectors) {
+        return Err(Error::OutOfRange);
+    }
+    window.part(offset, transfer.length()).ok_or(Error::InvalidArgument)
+}

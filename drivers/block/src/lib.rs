@@ -1,0 +1,27 @@
+//! The block protocol, which is all that the file server knows of a disk driver.
+//!
+//! A driver implements [`Driver`] and hands itself to [`serve`]. The file server uses a [`Client`].
+//! The two share one window of memory, which devices read and write directly.
+//!
+//! # The failure model
+//!
+//! A driver may report an error, fault, hang or be killed at any moment. Its device is then reset,
+//! which may lose writes that were acknowledged but not flushed. The client hides all that: see
+//! [`Client`]. A driver is trusted not to acknowledge what it has not done, and not to aim DMA
+//! outside the memory that it was given.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod client;
+mod driver;
+mod link;
+mod messages;
+
+pub use client::Client;
+pub use driver::{Device, Driver, serve};
+pub use link::Link;
+pub use messages::{Content, MAX_SECTORS, Reply, Request, SECTOR, Sector, Transfer};
+pub use runtime::protocol::supervisor::DeviceId;

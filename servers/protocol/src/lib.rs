@@ -1,0 +1,52 @@
+//! The messages of the supervisor, the file server and the console, each declared once.
+//!
+//! Client, server and trace decoder all use these types. A call carries a protocol's `Request`, and
+//! the answer is a `Result<Reply, Error>`, both encoded with postcard. Bulk data travels beside the
+//! message in lent memory.
+//!
+//! postcard numbers variants and fields by position. So new variants go last, and a variant's
+//! fields never change: programs on users' disks and stored traces depend on both.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+pub mod boot;
+mod bytes;
+pub mod console;
+mod error;
+pub mod fs;
+pub mod start;
+pub mod supervisor;
+pub mod wire;
+
+pub use bytes::{Bytes, Words};
+pub use error::{Error, ProgramFault};
+
+/// The longest encoded reply.
+pub const MAX_REPLY: usize = 256;
+
+/// The badge with which the supervisor posts a [`Signal`] to a server. No client has it.
+pub const SUPERVISOR_BADGE: abi::ipc::Badge = abi::ipc::Badge(0);
+
+/// A word that the supervisor posts to a server, or the console to the supervisor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signal {
+    /// Put your affairs in order: the system is stopping.
+    Shutdown = 1,
+    /// To the file server: somebody wants another disk driver.
+    SwapDriver = 2,
+    /// To the supervisor: the user pressed Ctrl-C.
+    Interrupt = 3,
+}
+
+impl Signal {
+    /// The signal that a posted word stands for.
+    pub fn from_word(word: u64) -> Option<Signal> {
+        [Signal::Shutdown, Signal::SwapDriver, Signal::Interrupt]
+            .into_iter()
+            .find(|signal| *signal as u64 == word)
+    }
+}

@@ -1,0 +1,199 @@
+//! An open file or directory.
+
+use super::read_ahead::ReadAhead;
+use super::session::Session;
+use super::{Kind, Metadata, OpenMode, SeekFrom, checked};
+use crate::io::{Read, Write};
+use crate::ipc::Loan;
+use crate::{Error, Result, expect_reply, memory};
+use core::cell::Cell;
+use protocol::fs::{At, Fd, Reply, Request};
+
+/// An open file or directory, with a position of its own. Dropping it closes it.
+pub struct File {
+    pub(super) session: Session,
+    pub(super) fd: Fd,
+    inode: u32,
+    kind: Kind,
+    mode: OpenMode,
+    /// The position, while this process alone moves it. The server's may be further on, by what was
+    /// read ahead. With `None` the server's counts, and nothing is read ahead.
+    pub(super) position: Cell<Option<u64>>,
+    pub(super) ahead: ReadAhead,
+}
+
+impl File {
+    /// Opens a file or a directory for reading.
+    pub fn open(path: impl AsRef<[u8]>) -> Result<File> {
+        File::open_as(path, OpenMode::empty())
+    }
+
+    /// Opens a file for reading and writing, made or emptied first.
+    pub fn create(path: impl AsRef<[u8]>) -> Result<File> {
+        File::open_as(path, OpenMode::WRITE | OpenMode::CREATE | OpenMode::TRUNCATE)
+    }
+
+    /// Opens a file so that writes go to its end, and makes it if it is missing.
+    pub fn append(path: impl AsRef<[u8]>) -> Result<File> {
+        File::open_as(path, OpenMode::WRITE | OpenMode::CREATE | OpenMode::APPEND)
+    }
+
+    /// Opens in any other way.
+    pub fn open_as(path: impl AsRef<[u8]>, mode: OpenMode) -> Result<File> {
+        let session = Session::current();
+        let reply = session.request(&Request::Open { path: checked(&path)?, mode }, Loan::None)?;
+        let Reply::Opened { fd, inode, kind } = reply else { return Err(Error::BadMessage) };
+        let position = Cell::new((!mode.contains(OpenMode::APPEND)).then_some(0));
+        let ahead = ReadAhead::new(memory::bulletin().version(inode, kind));
+        Ok(File { session, fd, inode, kind, mode, position, ahead })
+    }
+
+    /// One of the descriptors that the parent passed on. Dropping it leaves it open.
+    pub(crate) fn inherited(fd: Fd) -> File {
+        File {
+            session: Session::first(),
+            fd,
+            inode: 0,
+            kind: Kind::File,
+            mode: OpenMode::empty(),
+            position: Cell::new(None),
+            ahead: ReadAhead::new(&memory::bulletin().names),
+        }
+    }
+
+    /// Prepares to pass the file to a child: from here on the server's position counts.
+    pub(crate) fn share(&self) -> Result<Fd> {
+        self.session.check()?;
+        if let Some(position @ 1..) = self.position.get() {
+            self.ask(Request::Seek { fd: self.fd, to: SeekFrom::Start(position) }, Loan::None)?;
+        }
+        self.position.set(None);
+        Ok(self.fd)
+    }
+
+    #[inline]
+    fn ask(&self, request: Request, loan: Loan) -> Result<Reply> {
+        self.session.request(&request, loan)
+    }
+
+    #[inline]
+    pub(super) fn transfer(session: Session, request: Request, loan: Loan) -> Result<usize> {
+        expect_reply!(session.request(&request, loan)?, Reply::Moved(count) => count as usize)
+    }
+
+    #[inline]
+    fn at(&self) -> At {
+        self.position.get().map_or(At::Position, At::From)
+    }
+
+    #[inline]
+    fn advance(&self, count: usize) -> usize {
+        self.position.set(self.position.get().map(|position| position + count as u64));
+        count
+    }
+
+    /// Reads at `offset`, and leaves the position alone.
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
+        let request = Request::Read { fd: self.fd, at: At::Only(offset) };
+        File::transfer(self.session, request, Loan::Write(buffer))
+    }
+
+    /// Writes at `offset`, and leaves the position alone.
+    pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<usize> {
+        let request = Request::Write { fd: self.fd, at: At::Only(offset) };
+        File::transfer(self.session, request, Loan::Read(bytes))
+    }
+
+    /// Moves the position, and returns it. Going past the end changes no size.
+    pub fn seek(&mut self, to: SeekFrom) -> Result<u64> {
+        let to = match (to, self.position.get()) {
+            (SeekFrom::Current(step), Some(position)) => {
+                SeekFrom::Start(position.checked_add_signed(step).ok_or(Error::InvalidArgument)?)
+            }
+            _ => to,
+        };
+        let reply = self.ask(Request::Seek { fd: self.fd, to }, Loan::None)?;
+        let position = expect_reply!(reply, Reply::Position(position) => position)?;
+        self.ahead.discard();
+        self.position.set(self.position.get().and(Some(position)));
+        Ok(position)
+    }
+
+    /// The position.
+    pub fn stream_position(&mut self) -> Result<u64> {
+        self.seek(SeekFrom::Current(0))
+    }
+
+    /// Its size, times and so on.
+    pub fn metadata(&self) -> Result<Metadata> {
+        let reply = self.ask(Request::Describe { fd: self.fd }, Loan::None)?;
+        expect_reply!(reply, Reply::Metadata(metadata) => metadata)
+    }
+
+    /// Whether it is a directory.
+    pub fn is_dir(&self) -> bool {
+        self.kind == Kind::Directory
+    }
+
+    /// Its inode number: unique while it exists, and the same by any path and after a reboot.
+    pub fn inode(&self) -> Result<u32> {
+        match self.inode {
+            0 => self.metadata().map(|metadata| metadata.inode),
+            known => Ok(known),
+        }
+    }
+
+    /// Cuts the file, or extends it with zeros.
+    pub fn set_len(&self, size: u64) -> Result<()> {
+        self.ask(Request::Truncate { fd: self.fd, size }, Loan::None).map(drop)
+    }
+
+    /// Returns when the file, and everything else done so far, would survive a power cut.
+    pub fn sync_all(&self) -> Result<()> {
+        self.ask(Request::Sync, Loan::None).map(drop)
+    }
+}
+
+impl Read for File {
+    #[inline]
+    fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        let (session, request) = (self.session, Request::Read { fd: self.fd, at: self.at() });
+        let direct = self.position.get().is_none() || self.is_dir();
+        let mut held = if direct { 0 } else { self.ahead.unread().len() };
+        if held < buffer.len().max(1) {
+            if direct || !(1..ReadAhead::BYPASS).contains(&buffer.len()) {
+                self.ahead.discard();
+                return File::transfer(session, request, Loan::Write(buffer))
+                    .map(|count| self.advance(count));
+            }
+            let fetch = |room: &mut [u8]| File::transfer(session, request, Loan::Write(room));
+            held = self.ahead.refill(buffer.len(), fetch)?.len();
+        }
+        let count = held.min(buffer.len());
+        buffer[..count].copy_from_slice(self.ahead.take(count));
+        Ok(self.advance(count))
+    }
+}
+
+impl Write for File {
+    fn write(&mut self, bytes: &[u8]) -> Result<usize> {
+        self.ahead.discard();
+        let request = Request::Write { fd: self.fd, at: self.at() };
+        File::transfer(self.session, request, Loan::Read(bytes)).map(|count| self.advance(count))
+    }
+}
+
+impl Drop for File {
+    #[inline]
+    fn drop(&mut self) {
+        if self.fd.0 >= Fd::FIRST.0 {
+            self.session.close(self.fd);
+        }
+    }
+}
+
+impl core::fmt::Debug for File {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_struct("File").field("fd", &self.fd.0).field("mode", &self.mode).finish()
+    }
+}

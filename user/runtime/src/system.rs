@@ -1,0 +1,101 @@
+//! Asking the supervisor about the system as a whole: processes, memory, drivers, power.
+
+use crate::ipc::{Call, Handle, Loan};
+use crate::{Error, Result, env, expect_reply};
+use abi::Pid;
+use alloc::vec::Vec;
+use protocol::supervisor::{Driver, Name, Process, Reply, Request, Resources, Service, name_of};
+
+/// Prepares a call to the supervisor.
+pub fn supervisor<'a>() -> Call<'a> {
+    Call::to(env::start().supervisor)
+}
+
+/// Sends the supervisor a request.
+pub fn ask(request: Request) -> Result<Reply> {
+    supervisor().send(&request)
+}
+
+/// A new handle to a server.
+pub fn connect(service: Service) -> Result<Handle> {
+    let (_, handle) = supervisor().send_for_handle::<Reply>(&Request::Connect(service))?;
+    handle.ok_or(Error::BadMessage)
+}
+
+/// Every living process, in the order of their numbers.
+pub fn processes() -> Result<Vec<Process>> {
+    let mut all = Vec::<Process>::new();
+    loop {
+        let from = Pid(all.last().map_or(0, |last| last.pid.0 + 1));
+        match ask(Request::Process { from }) {
+            Err(Error::NoSuchProcess) => return Ok(all),
+            reply => all.push(expect_reply!(reply?, Reply::Process(process) => process)?),
+        }
+    }
+}
+
+/// Asks for items 0, 1, 2 and so on, until there is none.
+fn list<T>(item: impl Fn(u32) -> Result<T>) -> Result<Vec<T>> {
+    (0..).map(item).take_while(|item| !matches!(item, Err(Error::NotFound))).collect()
+}
+
+/// The commands in the boot image.
+pub fn programs() -> Result<Vec<Name>> {
+    list(|index| expect_reply!(ask(Request::Program { index })?, Reply::Program(name) => name))
+}
+
+/// The disk drivers on offer, the active one among them.
+pub fn drivers() -> Result<Vec<Driver>> {
+    list(|index| expect_reply!(ask(Request::Driver { index })?, Reply::Driver(driver) => driver))
+}
+
+/// Free memory, and how many processes and handles exist.
+pub fn resources() -> Result<Resources> {
+    expect_reply!(ask(Request::Resources)?, Reply::Resources(resources) => resources)
+}
+
+/// Ends the disk driver. The supervisor restarts it.
+pub fn kill_driver() -> Result<()> {
+    ask(Request::KillDriver).map(drop)
+}
+
+/// Changes to the disk driver of this name, or, if the name has a slash, to that executable file.
+/// Returns when the new driver serves. On failure the old one does.
+pub fn swap_driver(name: impl AsRef<[u8]>) -> Result<()> {
+    let path = name.as_ref();
+    let program = path.contains(&b'/').then(|| crate::process::read_program(path)).transpose()?;
+    let loan = program.as_ref().map_or(Loan::None, |bytes| Loan::Read(bytes));
+    let request = Request::SwapDriver { name: &name_of(path), lent: program.is_some() };
+    supervisor().lend(loan).send::<Reply>(&request).map(drop)
+}
+
+/// Syncs and powers off; the launcher exits with `status`. Returns only if that is refused.
+pub fn shutdown(status: u8) -> Error {
+    ask(Request::Shutdown { status }).err().unwrap_or(Error::BadMessage)
+}
+
+/// For servers and drivers: a line for the boot log, which `sapwood -v` shows.
+pub fn log(text: core::fmt::Arguments) {
+    log_line(false, &alloc::fmt::format(text));
+}
+
+/// For servers and drivers: a line for the launcher's standard error.
+pub fn log_error(text: core::fmt::Arguments) {
+    log_line(true, &alloc::fmt::format(text));
+}
+
+pub(crate) fn log_line(error: bool, text: &str) {
+    if env::pid() == Pid::SUPERVISOR {
+        write_log(if error { "error" } else { "log" }, text);
+    } else {
+        let _ = ask(Request::Log { error, text });
+    }
+}
+
+/// For the supervisor: writes one line to the launcher, as [`protocol::wire`] describes.
+pub fn write_log(word: &str, text: &str) {
+    // A line break in the text would let a driver forge a line of its own.
+    let text = text.bytes().map(|byte| if byte.is_ascii_control() { b' ' } else { byte });
+    let line = word.bytes().chain(*b" ").chain(text).chain(*b"\n");
+    line.for_each(|byte| crate::hardware::Port(abi::LOG_PORT).write8(byte));
+}
