@@ -1,0 +1,230 @@
+//! Blocks in memory, each with its state. The cache does no I/O: only a clean block is evicted,
+//! and the store sees to it that there always is one.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use zerocopy::{FromBytes, FromZeros};
+
+use crate::Content;
+use crate::layout::BlockNo;
+
+/// How a cached block relates to the disk.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    /// The slot holds no block.
+    Vacant,
+    /// The same as at its home.
+    Clean,
+    /// Allocated since the last commit. Nothing on the disk leads to it yet, so it may be written
+    /// home without going through the journal.
+    Fresh,
+    /// Changed since the last commit. It must not be written home before the next.
+    Changed,
+    /// Safe in the journal, and not yet written home.
+    Committed,
+}
+
+/// A place in the cache. It keeps its block until the next [`Cache::claim`], or for as long as
+/// the block is not clean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Slot(u32);
+
+const NONE: Slot = Slot(u32::MAX);
+
+pub struct Tag {
+    pub block: BlockNo,
+    pub content: Content,
+    /// The journal has a copy that a replay would write home.
+    pub in_journal: bool,
+    state: State,
+    recently_used: bool,
+    /// The next slot in the same bucket, or the next vacant one.
+    next: Slot,
+}
+
+const CHUNK_SIZE: usize = 64 << 10;
+
+/// Aligned so that touching a block touches one page.
+#[derive(FromBytes)]
+#[repr(C, align(4096))]
+struct Chunk([u8; CHUNK_SIZE]);
+
+pub struct Cache {
+    block_shift: u32,
+    capacity: usize,
+    tags: Vec<Tag>,
+    chunks: Vec<Box<Chunk>>,
+    /// Chains of slots, by the low bits of the block number.
+    buckets: Vec<Slot>,
+    vacant: Slot,
+    /// Where the search for a block to evict goes on.
+    clock_hand: usize,
+    counts: [usize; 5],
+}
+
+impl Cache {
+    /// Bytes spent on a block besides its content: its tag, its bucket and its place in the lists
+    /// of a commit, all in vectors that may be growing.
+    const OVERHEAD: usize = 96;
+
+    pub fn new(block_shift: u32, memory: usize) -> Cache {
+        Cache {
+            block_shift,
+            capacity: (memory - CHUNK_SIZE) / ((1 << block_shift) + Self::OVERHEAD),
+            tags: Vec::new(),
+            chunks: Vec::new(),
+            buckets: alloc::vec![NONE; 64],
+            vacant: NONE,
+            clock_hand: 0,
+            counts: [0; 5],
+        }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    #[inline]
+    pub fn count(&self, state: State) -> usize {
+        self.counts[state as usize]
+    }
+
+    /// Blocks that cannot be evicted.
+    #[inline]
+    pub fn pinned(&self) -> usize {
+        self.count(State::Fresh) + self.count(State::Changed) + self.count(State::Committed)
+    }
+
+    #[inline]
+    fn bucket(&self, block: BlockNo) -> usize {
+        // Folding in the high bits keeps apart the bitmaps of different groups.
+        (block.0 ^ block.0 >> 13) as usize & (self.buckets.len() - 1)
+    }
+
+    #[inline]
+    pub fn find(&mut self, block: BlockNo) -> Option<Slot> {
+        let mut slot = self.buckets[self.bucket(block)];
+        loop {
+            let tag = self.tags.get_mut(slot.0 as usize)?;
+            if tag.block == block {
+                tag.recently_used = true;
+                return Some(slot);
+            }
+            slot = tag.next;
+        }
+    }
+
+    #[inline]
+    pub fn tag(&mut self, slot: Slot) -> &mut Tag {
+        &mut self.tags[slot.0 as usize]
+    }
+
+    #[inline]
+    pub fn bytes(&mut self, slot: Slot) -> &mut [u8] {
+        let at = (slot.0 as usize) << self.block_shift;
+        &mut self.chunks[at / CHUNK_SIZE].0[at % CHUNK_SIZE..][..1 << self.block_shift]
+    }
+
+    #[inline]
+    pub fn state(&self, slot: Slot) -> State {
+        self.tags[slot.0 as usize].state
+    }
+
+    #[inline]
+    pub fn set_state(&mut self, slot: Slot, state: State) {
+        let old = core::mem::replace(&mut self.tag(slot).state, state);
+        self.counts[old as usize] -= 1;
+        self.counts[state as usize] += 1;
+    }
+
+    /// The blocks in one state, in the order of the disk.
+    pub fn all(&self, state: State) -> Vec<(BlockNo, Slot)> {
+        let mut found = Vec::with_capacity(self.count(state));
+        let slots = self.tags.iter().zip(0..).filter(|(tag, _)| tag.state == state);
+        found.extend(slots.take(self.count(state)).map(|(tag, slot)| (tag.block, Slot(slot))));
+        found.sort_unstable_by_key(|&(block, _)| block);
+        found
+    }
+
+    /// A clean slot for a block that is not cached, for the caller to fill. There is none only if
+    /// the heap is exhausted.
+    pub fn claim(&mut self, block: BlockNo, content: Content) -> Option<Slot> {
+        if self.vacant == NONE && self.grow().is_none() {
+            let victim = self.victim()?;
+            self.remove(victim);
+        }
+        let slot = self.vacant;
+        self.vacant = self.tag(slot).next;
+        let tag = self.tag(slot);
+        (tag.block, tag.content, tag.in_journal, tag.recently_used) = (block, content, false, true);
+        self.set_state(slot, State::Clean);
+        self.link(slot);
+        Some(slot)
+    }
+
+    pub fn remove(&mut self, slot: Slot) {
+        let Tag { block, next, .. } = *self.tag(slot);
+        let bucket = self.bucket(block);
+        let mut previous = self.buckets[bucket];
+        if previous == slot {
+            self.buckets[bucket] = next;
+        } else {
+            while self.tag(previous).next != slot {
+                previous = self.tag(previous).next;
+            }
+            self.tag(previous).next = next;
+        }
+        self.set_state(slot, State::Vacant);
+        self.tag(slot).next = core::mem::replace(&mut self.vacant, slot);
+    }
+
+    pub fn remove_clean(&mut self) {
+        for (_, slot) in self.all(State::Clean) {
+            self.remove(slot);
+        }
+    }
+
+    fn link(&mut self, slot: Slot) {
+        let bucket = self.bucket(self.tags[slot.0 as usize].block);
+        self.tag(slot).next = core::mem::replace(&mut self.buckets[bucket], slot);
+    }
+
+    /// Adds a vacant slot, when there is no other.
+    fn grow(&mut self) -> Option<()> {
+        let slots = self.tags.len();
+        if slots == self.capacity {
+            return None;
+        }
+        if slots << self.block_shift == self.chunks.len() * CHUNK_SIZE {
+            self.chunks.push(Chunk::new_box_zeroed().ok()?);
+        }
+        if slots == self.buckets.len() {
+            self.buckets = alloc::vec![NONE; 4 * slots];
+            (0..slots as u32).for_each(|slot| self.link(Slot(slot)));
+        }
+        self.tags.push(Tag {
+            block: BlockNo(0),
+            content: Content::Other,
+            in_journal: false,
+            state: State::Vacant,
+            recently_used: false,
+            next: NONE,
+        });
+        self.counts[State::Vacant as usize] += 1;
+        self.vacant = Slot(slots as u32);
+        Some(())
+    }
+
+    /// The clock algorithm: the next clean block not used since the hand last passed it.
+    fn victim(&mut self) -> Option<Slot> {
+        for _ in 0..2 * self.tags.len() {
+            self.clock_hand = (self.clock_hand + 1) % self.tags.len();
+            let tag = &mut self.tags[self.clock_hand];
+            if tag.state == State::Clean && !core::mem::take(&mut tag.recently_used) {
+                return Some(Slot(self.clock_hand as u32));
+            }
+        }
+        None
+    }
+}
