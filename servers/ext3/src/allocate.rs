@@ -94,7 +94,7 @@ impl<D: Disk> FileSystem<D> {
         Ok(Some(run))
     }
 
-    pub(crate) fn free_blocks(&mut self, mut rest: Run) -> Result<()> {
+    pub(crate) fn free_blocks(&mut self, mut rest: Run, content: Content) -> Result<()> {
         while rest.len > 0 {
             let run = self.check_run(rest)?;
             let (group, first) = self.geometry.locate_block(run.start);
@@ -106,7 +106,7 @@ impl<D: Disk> FileSystem<D> {
             descriptor.free_blocks += run.len as u16;
             self.put_descriptor(group, &descriptor)?;
             self.store.totals.free_blocks += run.len;
-            self.store.forget(run);
+            self.store.forget(run, content)?;
 
             let allocator = &mut self.allocator;
             let at = allocator.waiting_in(group).unwrap_or_else(|| {

@@ -101,6 +101,9 @@ impl<D: Disk> FileSystem<D> {
         }
         let room = geometry.max_file_size.checked_sub(at).filter(|&room| room > 0);
         let bytes = &bytes[..room.ok_or(Error::TooLarge)?.min(bytes.len() as u64) as usize];
+        if at > inode.size() {
+            self.zero_tail(&inode, inode.size())?;
+        }
         let (index, skip) = geometry.split(at);
         let (whole_blocks, _) = geometry.split(bytes.len().min(MAX_TRANSFER) as u64);
         let stream = stream && skip == 0 && whole_blocks > 0;

@@ -113,13 +113,13 @@ impl<D: Disk> FileSystem<D> {
         let kind = Kind::from_mode(raw.mode).ok_or(Damage::Inode(no.0, "type"))?;
         let inode = Inode { no, kind, raw };
         let (size, blocks) = (inode.size(), raw.sectors / geometry.sectors_per_block());
+        let present = size > 0 || raw.links == 0;
         let size_fits = match kind {
             Kind::Directory => {
                 let (whole_blocks, rest) = geometry.split(size);
-                let present = size > 0 || raw.links == 0;
                 present && rest == 0 && whole_blocks <= blocks && size <= MAX_DIRECTORY
             }
-            Kind::Symlink => (1..geometry.block_size() as u64).contains(&size),
+            Kind::Symlink => present && size < geometry.block_size() as u64,
             _ => size <= geometry.max_file_size,
         };
         require(size_fits, "size")?;

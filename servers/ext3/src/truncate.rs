@@ -6,7 +6,7 @@
 
 use crate::layout::{AttributeHeader, BlockNo, DIRECT_BLOCKS, Inode, Run, read_at};
 use crate::map::{Extent, Table, number};
-use crate::{Content, Damage, Disk, FileSystem, InodeNo, Result};
+use crate::{Content, Damage, Disk, FileSystem, InodeNo, Kind, Result};
 
 impl<D: Disk> FileSystem<D> {
     /// Sets a file's size. What it gains reads as zeros and takes no room.
@@ -62,7 +62,7 @@ impl<D: Disk> FileSystem<D> {
         }
         header.references -= 1;
         if header.references == 0 {
-            return self.free_blocks(Run::single(block));
+            return self.free_blocks(Run::single(block), Content::Other);
         }
         self.store.put((block, 0), Content::Other, &header)
     }
@@ -110,7 +110,7 @@ impl<D: Disk> FileSystem<D> {
                 }
             }
         }
-        if keep > 0 { Ok(true) } else { self.detach(inode, parent, slot, Run::single(block)) }
+        Ok(keep > 0 || self.detach(inode, (parent, slot), Run::single(block), Content::Indirect)?)
     }
 
     /// Frees the data blocks in slots `keep..end`, run by run.
@@ -121,6 +121,8 @@ impl<D: Disk> FileSystem<D> {
         keep: usize,
         mut end: usize,
     ) -> Result<bool> {
+        let content =
+            if inode.kind == Kind::Directory { Content::Directory } else { Content::Data };
         loop {
             let slots = self.table(inode, table)?;
             let Some(last) = (keep..end).rfind(|&slot| number(slots, slot) != 0) else {
@@ -132,7 +134,7 @@ impl<D: Disk> FileSystem<D> {
             };
             let first = (keep + 1..=last).rfind(|&slot| !continues(slot)).unwrap_or(keep);
             let run = Run { start: BlockNo(number(slots, first)), len: (last - first + 1) as u32 };
-            if !self.detach(inode, table, first, run)? {
+            if !self.detach(inode, (table, first), run, content)? {
                 return Ok(false);
             }
             end = first;
@@ -140,11 +142,17 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Frees the run in the slots from `slot` on, unless this step has done enough.
-    fn detach(&mut self, inode: &mut Inode, table: Table, slot: usize, run: Run) -> Result<bool> {
+    fn detach(
+        &mut self,
+        inode: &mut Inode,
+        (table, slot): (Table, usize),
+        run: Run,
+        content: Content,
+    ) -> Result<bool> {
         if self.store.transaction_is_long() {
             return Ok(false);
         }
-        self.free_blocks(run)?;
+        self.free_blocks(run, content)?;
         self.edit_table(inode, table, slot, run.len)?.fill(0);
         let sectors = inode.raw.sectors.checked_sub(run.len * self.geometry.sectors_per_block());
         inode.raw.sectors = sectors.ok_or(Damage::Inode(inode.no.0, "block count"))?;

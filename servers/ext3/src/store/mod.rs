@@ -77,8 +77,8 @@ impl Totals {
 
 /// How to take back one step of a transaction.
 enum Undo {
-    /// Put back bytes from the end of `old_bytes`.
-    Restore { slot: Slot, offset: u16, len: u16 },
+    /// Put back a block's state, and bytes from the end of `old_bytes`.
+    Restore { slot: Slot, state: State, offset: u16, len: u16 },
     /// Drop a block that was not cached before.
     Discard(Slot),
 }
@@ -197,10 +197,16 @@ impl<D: Disk> Store<D> {
         at: Range<usize>,
     ) -> Result<&mut [u8]> {
         let slot = self.load(block, content)?;
-        if matches!(self.cache.state(slot), State::Clean | State::Committed) {
+        let state = self.cache.state(slot);
+        if matches!(state, State::Clean | State::Committed) {
             self.cache.set_state(slot, State::Changed);
         }
-        self.undo.push(Undo::Restore { slot, offset: at.start as u16, len: at.len() as u16 });
+        self.undo.push(Undo::Restore {
+            slot,
+            state,
+            offset: at.start as u16,
+            len: at.len() as u16,
+        });
         let bytes = &mut self.cache.bytes(slot)[at];
         self.old_bytes.extend_from_slice(bytes);
         Ok(bytes)
@@ -259,9 +265,15 @@ impl<D: Disk> Store<D> {
         if self.is_cached(block) { Err(Damage::CrossLinked(block.0).into()) } else { Ok(()) }
     }
 
-    /// Notes that the transaction frees these blocks.
-    pub fn forget(&mut self, run: Run) {
+    /// Notes that the transaction frees these blocks, unless one is known to hold something else.
+    pub fn forget(&mut self, run: Run, content: Content) -> Result<()> {
+        for block in run.blocks() {
+            if self.cache.find(block).is_some_and(|slot| self.cache.tag(slot).content != content) {
+                return Err(Damage::CrossLinked(block.0).into());
+            }
+        }
         self.freed.push(run);
+        Ok(())
     }
 
     /// Whether work that can go on in another transaction should.
@@ -300,7 +312,8 @@ impl<D: Disk> Store<D> {
         while let Some(step) = self.undo.pop() {
             match step {
                 Undo::Discard(slot) => self.cache.remove(slot),
-                Undo::Restore { slot, offset, len } => {
+                Undo::Restore { slot, state, offset, len } => {
+                    self.cache.set_state(slot, state);
                     let from = self.old_bytes.len() - usize::from(len);
                     let bytes = &mut self.cache.bytes(slot)[offset.into()..][..len.into()];
                     bytes.copy_from_slice(&self.old_bytes[from..]);
