@@ -248,6 +248,7 @@ fn a_reused_inode_number_inherits_nothing() {
 fn a_removed_cwd_is_empty_and_never_reaches_its_successor() {
     let mut fs = small_tree();
     let cwd = fs.dir("a");
+    assert_eq!(fs.lookup(cwd, b".."), Ok(ROOT));
     fs.hold(cwd).unwrap();
     fs.remove(ROOT, b"a").unwrap();
     fs.dir("a");
@@ -287,6 +288,7 @@ fn a_moved_directory_has_its_new_parent() {
     let mut fs = fresh();
     let [a, b, d] = ["a", "b", "a/d"].map(|path| fs.dir(path));
     fs.hold(d).unwrap();
+    assert_eq!(fs.lookup(d, b".."), Ok(a));
     fs.rename(ROOT, b"/a/d", b"/b/e").unwrap();
     assert_eq!((fs.lookup(d, b".."), fs.at("b/e")), (Ok(b), d));
     assert_eq!([a, b].map(|dir| fs.stat(dir).unwrap().links), [2, 3]);

@@ -13,25 +13,10 @@ fn specimen(block_size: u32) -> ([Image; 2], Vec<(Content, u64, usize)>) {
     let mut image = Image::blank(u64::from(block_size) * 9 * KIB).recording();
     ext3::format(&mut image, &options(block_size)).unwrap();
     let mut fs = mount(image);
-    ["a", "a/b", "a/b/c", "many"].iter().for_each(|path| _ = fs.dir(path));
-    (0..45).for_each(|n| _ = fs.put(&format!("many/{n:0100}"), b"text"));
-    let large = fs.put("large", &noise(0, 300_000));
-    fs.write(large, 5 * GIB, b"far").unwrap();
-    fs.symlink(b"a/b", ROOT, b"short").unwrap();
-    fs.symlink(&b"./".repeat(40), ROOT, b"long").unwrap();
-    fs.link(ROOT, b"large", b"a/twin").unwrap();
-    fs.put("small", b"text");
+    exercise::populate(&mut fs).unwrap();
     let clean = finish(fs);
-
     let mut fs = mount(clean.clone());
-    let open = fs.put("open", &noise(1, 20_000));
-    fs.hold(open).unwrap();
-    for path in [format!("many/{:0100}", 0), "open".into(), "a/b/c".into()] {
-        fs.create(ROOT, b"a/b/c/x", 0).and_then(|_| fs.remove(ROOT, b"a/b/c/x")).unwrap();
-        fs.sync().unwrap();
-        fs.remove(ROOT, path.as_bytes()).unwrap();
-    }
-    fs.sync().unwrap();
+    exercise::leave_unfinished(&mut fs).unwrap();
     let written = |event| match event {
         Event::Write { offset, bytes, content } => Some((content, offset, bytes.len())),
         Event::Flush => None,

@@ -7,6 +7,38 @@ use ext3::{Disk, Error, FileSystem, InodeNo, Kind, ROOT, limits};
 /// Entries visited. A damaged tree can name the same directory many times over.
 const VISITS: usize = 300;
 
+/// Makes one of everything.
+pub fn populate<D: Disk>(fs: &mut FileSystem<D>) -> ext3::Result<()> {
+    for path in ["a", "a/b", "a/b/c", "many"] {
+        fs.mkdir(ROOT, path.as_bytes())?;
+    }
+    for path in (0..24).map(|n| format!("many/{n:0200}")).chain(["small".into()]) {
+        let file = fs.create(ROOT, path.as_bytes(), 0)?;
+        fs.write(file, 0, b"text")?;
+    }
+    let large = fs.create(ROOT, b"large", 0)?;
+    for offset in [0, 260_000, 5 << 30] {
+        fs.write(large, offset, &[7; 30_000])?;
+    }
+    fs.symlink(b"a/b", ROOT, b"short")?;
+    fs.symlink(&b"./".repeat(40), ROOT, b"long")?;
+    fs.link(ROOT, b"large", b"a/twin")
+}
+
+/// Leaves, for a power cut, an orphan and a log of several commits with a revoke in one.
+pub fn leave_unfinished<D: Disk>(fs: &mut FileSystem<D>) -> ext3::Result<()> {
+    let open = fs.create(ROOT, b"open", 0)?;
+    fs.write(open, 0, &[8; 20_000])?;
+    fs.hold(open)?;
+    fs.sync()?;
+    fs.rename(ROOT, b"open", b"a/b/c/open")?;
+    for path in ["a/b/c/open", "a/b/c"] {
+        fs.sync()?;
+        fs.remove(ROOT, path.as_bytes())?;
+    }
+    fs.sync()
+}
+
 pub fn walk_and_change<D: Disk>(fs: &mut FileSystem<D>) {
     let entries = walk(fs);
     for (n, (dir, name, inode)) in entries.iter().enumerate().rev() {
