@@ -1,6 +1,7 @@
 //! A mounted file system, and the two scopes that every call runs in: `reading` and `transaction`.
 
 use crate::allocate::Allocator;
+use crate::groups::RecentGroups;
 use crate::layout::Geometry;
 use crate::limits::TRANSACTION_BLOCKS;
 use crate::names::Names;
@@ -17,6 +18,7 @@ use crate::{Counters, Disk, Error, Result};
 pub struct FileSystem<D> {
     pub(crate) store: Store<D>,
     pub(crate) geometry: Geometry,
+    pub(crate) recent_groups: RecentGroups,
     pub(crate) allocator: Allocator,
     pub(crate) names: Names,
     pub(crate) holds: Holds,

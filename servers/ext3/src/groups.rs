@@ -4,7 +4,39 @@
 use crate::layout::{BlockNo, Descriptor, Run, read_at};
 use crate::{Content, Damage, Disk, FileSystem, Result};
 
+/// The parts of a group that nearly every call asks about. They never move.
+#[derive(Clone, Copy)]
+pub struct Landmarks {
+    group: u32,
+    pub inode_table: BlockNo,
+    /// The block behind the last of the group's own structures.
+    first_plain: BlockNo,
+}
+
+/// The landmarks of the groups used last, by the low bits of their numbers.
+pub type RecentGroups = [Option<Landmarks>; 8];
+
 impl<D: Disk> FileSystem<D> {
+    #[inline]
+    pub(crate) fn landmarks(&mut self, group: u32) -> Result<Landmarks> {
+        match self.recent_groups[group as usize % self.recent_groups.len()] {
+            Some(landmarks) if landmarks.group == group => Ok(landmarks),
+            _ => self.find_landmarks(group),
+        }
+    }
+
+    #[cold]
+    fn find_landmarks(&mut self, group: u32) -> Result<Landmarks> {
+        let descriptor = self.descriptor(group)?;
+        let ends = self.tables(&descriptor).map(Run::end);
+        let start = ends.into_iter().fold(self.geometry.group_header(group).end(), u64::max);
+        let first_plain = BlockNo(start.try_into().unwrap_or(u32::MAX));
+        let landmarks =
+            Landmarks { group, inode_table: BlockNo(descriptor.inode_table), first_plain };
+        self.recent_groups[group as usize % self.recent_groups.len()] = Some(landmarks);
+        Ok(landmarks)
+    }
+
     /// The descriptor of a group, whose bitmaps and inode table are sure to lie inside it.
     #[inline]
     pub(crate) fn descriptor(&mut self, group: u32) -> Result<Descriptor> {
@@ -36,6 +68,7 @@ impl<D: Disk> FileSystem<D> {
     /// Checks every descriptor and adds up what is free. Linux brings the superblock's own sums
     /// up to date only when it unmounts.
     pub(crate) fn survey_groups(&mut self) -> Result<()> {
+        self.recent_groups = RecentGroups::default();
         let geometry = self.geometry;
         let (last_block, _) = geometry.locate_descriptor(geometry.groups - 1);
         let (mut free_blocks, mut free_inodes) = (0, 0);
@@ -61,6 +94,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Checks that a file may own these blocks. Returns those that lie in the group of the first.
+    #[inline]
     pub(crate) fn check_run(&mut self, run: Run) -> Result<Run> {
         let damage = Damage::BlockPointer(run.start.0).into();
         if !(self.geometry.first_data_block..self.geometry.blocks).contains(&run.start.0) {
@@ -68,14 +102,20 @@ impl<D: Disk> FileSystem<D> {
         }
         let (group, index) = self.geometry.locate_block(run.start);
         let run = Run { len: run.len.min(self.geometry.group_span(group).len - index), ..run };
-        let descriptor = self.descriptor(group)?;
-        if self.tables(&descriptor).iter().any(|table| table.overlaps(run))
-            || index < self.geometry.header_blocks && self.geometry.group_header(group).len > 0
+        if run.start < self.landmarks(group)?.first_plain && self.overlaps_structures(group, run)?
             || self.store.journal.as_ref().is_some_and(|journal| journal.overlaps(run))
         {
             return Err(damage);
         }
         Ok(run)
+    }
+
+    /// A volume that has been resized, or laid out for a RAID, has gaps between its structures.
+    #[cold]
+    fn overlaps_structures(&mut self, group: u32, run: Run) -> Result<bool> {
+        let descriptor = self.descriptor(group)?;
+        let in_table = self.tables(&descriptor).iter().any(|table| table.overlaps(run));
+        Ok(in_table || self.geometry.group_header(group).overlaps(run))
     }
 
     /// Checks a block number read from an inode or an indirect block.

@@ -2,7 +2,7 @@
 
 use zerocopy::IntoBytes;
 
-use crate::layout::{BlockNo, Inode, RawInode, Run, read_at, write_at};
+use crate::layout::{BlockNo, Inode, RawInode, Run, read_at};
 use crate::limits::MAX_DIRECTORY;
 use crate::{Content, Damage, Disk, Error, FileSystem, InodeNo, Kind, Result};
 
@@ -86,7 +86,6 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// An inode that has a name or is held.
-    #[inline]
     pub(crate) fn inode(&mut self, no: InodeNo) -> Result<Inode> {
         if !self.geometry.is_ordinary(no) {
             return Err(Error::NotFound);
@@ -98,7 +97,7 @@ impl<D: Disk> FileSystem<D> {
         self.check_inode(no, raw)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn raw_inode(&mut self, no: InodeNo) -> Result<RawInode> {
         let (block, offset) = self.inode_place(no)?;
         let bytes = self.store.read(block, Content::InodeTable)?;
@@ -106,7 +105,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Makes sure of all that the rest of the library assumes about an inode in use.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_inode(&self, no: InodeNo, raw: RawInode) -> Result<Inode> {
         let geometry = &self.geometry;
         let require = |holds: bool, what| holds.then_some(()).ok_or(Damage::Inode(no.0, what));
@@ -132,15 +131,19 @@ impl<D: Disk> FileSystem<D> {
 
     /// Stores an inode. Extended attributes behind its fields stay as they are.
     pub(crate) fn put_inode(&mut self, inode: &Inode) -> Result<()> {
-        let length = if inode.is_large() { size_of::<RawInode>() } else { RawInode::SMALL };
         let place = self.inode_place(inode.no)?;
-        self.store.put(place, Content::InodeTable, &inode.raw.as_bytes()[..length])
+        if inode.is_large() {
+            return self.store.put(place, Content::InodeTable, &inode.raw);
+        }
+        self.store.put(place, Content::InodeTable, &inode.raw.as_bytes()[..RawInode::SMALL])
     }
 
     /// Allocates an inode. It has its first link counted, and the caller stores it.
     pub(crate) fn new_inode(&mut self, kind: Kind) -> Result<Inode> {
         let no = self.allocate_inode(kind)?;
-        let room = self.inode_room(no)?;
+        let (block, offset) = self.inode_place(no)?;
+        let range = offset..offset + self.geometry.inode_size as usize;
+        let room = self.store.edit(block, Content::InodeTable, range)?;
         if read_at::<RawInode>(room, 0).links != 0 {
             return Err(Damage::Bitmap(self.geometry.locate_inode(no).0).into());
         }
@@ -155,29 +158,30 @@ impl<D: Disk> FileSystem<D> {
 
     /// Frees an inode that has no blocks left. Zeros need no date of deletion.
     pub(crate) fn erase_inode(&mut self, inode: &Inode) -> Result<()> {
-        write_at(self.inode_room(inode.no)?, 0, &[0u8; RawInode::SMALL]);
+        let place = self.inode_place(inode.no)?;
+        self.store.put(place, Content::InodeTable, &[0u8; RawInode::SMALL])?;
         self.free_inode(inode.no, inode.kind)
     }
 
-    /// All of an inode's bytes, to change.
-    fn inode_room(&mut self, no: InodeNo) -> Result<&mut [u8]> {
-        let (block, offset) = self.inode_place(no)?;
-        let range = offset..offset + self.geometry.inode_size as usize;
-        self.store.edit(block, Content::InodeTable, range)
-    }
-
-    /// Where an inode lies. When a table is being gone through in order, reads ahead in it.
-    #[inline]
+    /// The block that an inode lies in, and its offset there.
+    #[inline(always)]
     fn inode_place(&mut self, no: InodeNo) -> Result<(BlockNo, usize)> {
         let (group, index) = self.geometry.locate_inode(no);
-        let table = BlockNo(self.descriptor(group)?.inode_table);
         let (before, offset) = self.geometry.split((index * self.geometry.inode_size).into());
-        let block = table + before;
-        if !self.store.is_cached(block) && before > 2 && self.store.is_cached(table + (before - 1))
-        {
-            let rest = Run { start: block, len: self.geometry.inode_table_blocks - before };
-            self.store.prefetch(rest, Content::InodeTable)?;
+        let block = self.landmarks(group)?.inode_table + before;
+        if offset == 0 && !self.store.is_cached(block) {
+            self.read_on_in_table(block, before)?;
         }
         Ok((block, offset))
+    }
+
+    /// Reads ahead if the table is being gone through in order.
+    #[cold]
+    fn read_on_in_table(&mut self, start: BlockNo, before: u32) -> Result<()> {
+        if before < 4 || !self.store.is_cached(BlockNo(start.0 - 1)) {
+            return Ok(());
+        }
+        let rest = Run { start, len: self.geometry.inode_table_blocks - before };
+        self.store.prefetch(rest, Content::InodeTable)
     }
 }

@@ -66,6 +66,7 @@ impl<D: Disk> FileSystem<D> {
         Ok(FileSystem {
             store: Store::new(device, superblock, budget.cache, options.now),
             geometry,
+            recent_groups: Default::default(),
             allocator: Allocator::default(),
             names: Names::new(budget.indexes),
             holds: Holds::new(budget.holds),

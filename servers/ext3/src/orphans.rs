@@ -85,6 +85,7 @@ impl<D: Disk> FileSystem<D> {
         if nameless {
             if inode.kind == Kind::Directory {
                 inode.set_size(0);
+                self.names.forget_parent(inode.no);
             }
             if self.holds.get(inode.no).is_none() && self.destroy(&mut inode)? {
                 return Ok(None);

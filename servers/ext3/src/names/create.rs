@@ -36,7 +36,7 @@ impl<D: Disk> FileSystem<D> {
             add_link(&mut inode)?;
             inode.set_ctime(fs.store.now);
             fs.put_inode(&inode)?;
-            fs.add_entry(&mut leaf.dir, leaf.name, Node { inode: no, kind: inode.kind })
+            fs.add_entry(&mut leaf.dir, leaf.name, Node::of(&inode))
         })
     }
 
@@ -50,7 +50,7 @@ impl<D: Disk> FileSystem<D> {
             let mut inode = fs.new_inode(kind)?;
             fill(fs, &mut inode, leaf.dir.no)?;
             fs.put_inode(&inode)?;
-            let node = Node { inode: inode.no, kind };
+            let node = Node::of(&inode);
             fs.add_entry(&mut leaf.dir, leaf.name, node).map(|()| node)
         })?;
         self.names.last_found = Some(node);

@@ -99,11 +99,13 @@ pub struct Indexes {
     /// The one used last comes last. `None` stands for a directory that is too large.
     all: Vec<(InodeNo, Option<Index>)>,
     pub memory: usize,
+    /// The last one may take this much without a look at the others.
+    spare: usize,
 }
 
 impl Indexes {
     pub fn new(memory: usize) -> Indexes {
-        Indexes { all: Vec::new(), memory }
+        Indexes { all: Vec::new(), memory, spare: 0 }
     }
 
     /// Whether a directory has an index or is known to be too large. It then counts as used last.
@@ -112,6 +114,7 @@ impl Indexes {
         let Some(at) = self.all.iter().rposition(|(no, _)| *no == dir) else { return false };
         if at + 1 < self.all.len() {
             self.all[at..].rotate_left(1);
+            self.spare = 0;
         }
         true
     }
@@ -127,6 +130,7 @@ impl Indexes {
             self.all.remove(0);
         }
         self.all.push((dir, Some(Index::default())));
+        self.spare = 0;
     }
 
     /// The index of a directory of `blocks` blocks, with memory for `names` more. If there is not
@@ -137,11 +141,12 @@ impl Indexes {
             self.all.last_mut()?.1 = None;
             return None;
         }
-        let others = |all: &[(InodeNo, Option<Index>)]| -> usize {
-            all.iter().rev().skip(1).flat_map(|(_, index)| index).map(Index::memory).sum()
-        };
-        while others(&self.all) + needed > self.memory {
-            self.all.remove(0);
+        while needed > self.spare {
+            let others = self.all.iter().rev().skip(1).flat_map(|(_, index)| index);
+            self.spare = self.memory.saturating_sub(others.map(Index::memory).sum());
+            if needed > self.spare {
+                self.all.remove(0);
+            }
         }
         let index = self.all.last_mut()?.1.as_mut()?;
         index.names.reserve(names, |name| widen(name.0));
@@ -152,6 +157,7 @@ impl Indexes {
     pub fn remove(&mut self, dir: InodeNo) {
         if let Some(at) = self.all.iter().rposition(|(no, _)| *no == dir) {
             self.all.remove(at);
+            self.spare = 0;
         }
     }
 

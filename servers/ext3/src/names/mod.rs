@@ -16,6 +16,7 @@ mod rename;
 pub use listing::Entry;
 
 use crate::cycle::CycleGuard;
+use crate::layout::Inode;
 use crate::{InodeNo, Kind};
 use index::Indexes;
 use recent::Recent;
@@ -25,6 +26,13 @@ use recent::Recent;
 pub struct Node {
     pub inode: InodeNo,
     pub kind: Kind,
+}
+
+impl Node {
+    #[inline]
+    fn of(inode: &Inode) -> Node {
+        Node { inode: inode.no, kind: inode.kind }
+    }
 }
 
 /// All that is known about names without reading the disk. It can be dropped at any time.
@@ -65,6 +73,12 @@ impl Names {
         self.last_found = None;
         self.indexes.clear();
         self.recent = Recent::default();
+    }
+
+    /// A directory is moved or removed.
+    #[inline]
+    pub fn forget_parent(&mut self, dir: InodeNo) {
+        self.recent.remove(dir, b"..");
     }
 
     /// An inode is freed, and whatever gets its number next must inherit nothing. No recent name

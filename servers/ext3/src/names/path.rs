@@ -98,19 +98,17 @@ impl<D: Disk> FileSystem<D> {
     #[inline(never)]
     fn step(&mut self, dir: InodeNo, name: &[u8]) -> Result<Node> {
         let dir = self.directory(dir)?;
-        let inode = match name {
-            b"." => dir.no,
-            b".." => self.parent_directory(&dir)?.no,
+        let found = match name {
+            b"." => return Ok(Node::of(&dir)),
+            b".." => self.parent_directory(&dir)?,
             _ if name.len() > MAX_NAME => return Err(Error::NameTooLong),
             _ => {
                 let place = self.find(&dir, name)?.ok_or(Error::NotFound)?;
-                let child = self.child(&dir, &place)?;
-                let node = Node { inode: child.no, kind: child.kind };
-                self.names.recent.insert(dir.no, name, node);
-                return Ok(node);
+                self.child(&dir, &place)?
             }
         };
-        Ok(Node { inode, kind: Kind::Directory })
+        self.names.recent.insert(dir.no, name, Node::of(&found));
+        Ok(Node::of(&found))
     }
 
     #[cold]

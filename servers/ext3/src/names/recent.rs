@@ -1,6 +1,7 @@
 //! The names looked up last. A hit costs one hash and one comparison, and reads no block.
 //!
-//! A name is here only while its entry exists, so a hit also proves that the directory does.
+//! A name is here only while its entry exists, and `..` only until its directory is removed, so a
+//! hit also proves that the directory exists.
 
 use alloc::vec::Vec;
 

@@ -29,7 +29,7 @@ impl<D: Disk> FileSystem<D> {
         }
         to.dir.refuse_if(RawInode::IMMUTABLE)?;
 
-        let node = Node { inode: moved.no, kind: moved.kind };
+        let node = Node::of(&moved);
         match replaced {
             Some((_, old)) if old.no == moved.no => return Ok(None),
             // A directory that replaces another takes over its link to the parent.
@@ -56,7 +56,8 @@ impl<D: Disk> FileSystem<D> {
         self.remove_entry(&mut source, from.name, place)?;
         if changes_parent {
             let up = self.parent_entry(&moved)?;
-            self.repoint(up, Node { inode: to.dir.no, kind: Kind::Directory })?;
+            self.repoint(up, Node::of(&to.dir))?;
+            self.names.forget_parent(moved.no);
         }
         moved.set_ctime(self.store.now);
         self.put_inode(&moved)?;

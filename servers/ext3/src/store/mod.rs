@@ -189,13 +189,26 @@ impl<D: Disk> Store<D> {
         read.map(|()| slot).inspect_err(|_| self.cache.remove(slot))
     }
 
-    /// Part of a block, to change.
+    /// Part of a block, to change. Inlined so that saving a small structure is a few moves.
+    #[inline(always)]
     pub fn edit(
         &mut self,
         block: BlockNo,
         content: Content,
         at: Range<usize>,
     ) -> Result<&mut [u8]> {
+        let slot = self.load_to_change(block, content, &at)?;
+        let bytes = &mut self.cache.bytes(slot)[at];
+        self.old_bytes.extend_from_slice(bytes);
+        Ok(bytes)
+    }
+
+    fn load_to_change(
+        &mut self,
+        block: BlockNo,
+        content: Content,
+        at: &Range<usize>,
+    ) -> Result<Slot> {
         let slot = self.load(block, content)?;
         let state = self.cache.state(slot);
         if matches!(state, State::Clean | State::Committed) {
@@ -207,13 +220,11 @@ impl<D: Disk> Store<D> {
             offset: at.start as u16,
             len: at.len() as u16,
         });
-        let bytes = &mut self.cache.bytes(slot)[at];
-        self.old_bytes.extend_from_slice(bytes);
-        Ok(bytes)
+        Ok(slot)
     }
 
     /// Stores a structure in a block.
-    #[inline]
+    #[inline(always)]
     pub fn put<T: IntoBytes + Immutable + ?Sized>(
         &mut self,
         (block, offset): (BlockNo, usize),
