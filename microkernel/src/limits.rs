@@ -1,9 +1,12 @@
 //! The kernel's limits. Those that programs can see are in `abi`.
 
+use abi::process::{MAX_HANDLES, MAX_PROCESSES};
+
 /// Handles and unread posts in the whole system. Each has a place kept for it in the mail queue.
-pub const MAX_BADGES: usize = 8192;
-/// How many of those only servers can take.
-pub const RESERVED_BADGES: usize = 4096;
+pub const MAX_BADGES: usize = MAX_PROCESSES * MAX_HANDLES + 2 * PROGRAM_BADGES;
+/// No handle to an ordinary program is made while this many exist. Such a program may never read
+/// its mail, and this leaves room for every handle to a server that anyone could hold.
+pub const PROGRAM_BADGES: usize = 4096;
 /// A program's post is refused while this much mail waits for the server.
 pub const POST_BACKLOG: u16 = 8;
 /// Pages that only the holders of `Rights::RESERVE` can take: enough to restart a server, and for

@@ -4,7 +4,7 @@
 //! other letters is reserved when a handle is minted or a post is accepted.
 
 use crate::Kernel;
-use crate::limits::{MAX_BADGES, POST_BACKLOG, RESERVED_BADGES};
+use crate::limits::{MAX_BADGES, POST_BACKLOG, PROGRAM_BADGES};
 use crate::process::Slot;
 use abi::Error;
 use abi::ipc::{Badge, EventKind, Header, word};
@@ -36,8 +36,8 @@ impl Queue {
 
     /// Keeps room for one letter to a server with these rights.
     pub fn reserve(&mut self, server: Rights) -> Result<(), Error> {
-        let kept_back = if server.contains(Rights::RESERVE) { 0 } else { RESERVED_BADGES };
-        if self.reserved + kept_back >= MAX_BADGES {
+        let limit = if server.contains(Rights::RESERVE) { MAX_BADGES } else { PROGRAM_BADGES };
+        if self.reserved >= limit {
             return Err(Error::NoHandles);
         }
         self.reserved += 1;

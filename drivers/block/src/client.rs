@@ -42,7 +42,7 @@ impl Client {
     /// Connects to the disk driver.
     pub fn connect() -> Result<Client> {
         let mut client = Client {
-            link: Link::connect(None)?,
+            link: Link::connect()?,
             sectors: 0,
             log: Vec::new(),
             must_rewrite: false,
@@ -144,7 +144,7 @@ impl Client {
             self.counters.failures += 1;
             self.must_rewrite = true;
             // If no driver can be started, the old handle stays, and the next try fails at once.
-            let restarted = Link::connect(Some(self.link.driver)).map(|link| self.link = link);
+            let restarted = self.link.restart(failures + 2 == TRIES).map(|link| self.link = link);
             let killed = restarted.is_ok() && self.link.was_killed;
             failures += u32::from(!killed);
             if failures == TRIES {
@@ -177,7 +177,7 @@ impl Client {
         let verdict = self.try_new_driver([landmark, self.last_written]);
         let _ = system::ask(supervisor::Request::EndSwap(verdict));
         if verdict.is_err()
-            && let Ok(link) = Link::connect(None)
+            && let Ok(link) = Link::connect()
         {
             self.link = link;
         }

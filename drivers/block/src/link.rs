@@ -20,9 +20,15 @@ pub struct Link {
 }
 
 impl Link {
-    /// Connects to the running driver. If that is still `failed`, it is restarted first.
-    pub fn connect(failed: Option<Pid>) -> Result<Link> {
-        Link::ask(supervisor::Request::ConnectDisk { failed })
+    /// Connects to the running driver.
+    pub fn connect() -> Result<Link> {
+        Link::ask(supervisor::Request::ConnectDisk { failed: None, last_try: false })
+    }
+
+    /// Connects to this driver's successor, restarting it if it still runs. For a `last_try`, a
+    /// user's own driver gives way to the built-in one that it replaced.
+    pub fn restart(&self, last_try: bool) -> Result<Link> {
+        Link::ask(supervisor::Request::ConnectDisk { failed: Some(self.driver), last_try })
     }
 
     pub(crate) fn ask(request: supervisor::Request) -> Result<Link> {

@@ -31,6 +31,21 @@ fn write_port(port: u16, value: u8) {
     unsafe { Port::new(port).write(value) }
 }
 
+/// The kernel has no heap. A build of the whole workspace may link `alloc` in through a shared
+/// dependency all the same, and that wants an allocator.
+#[global_allocator]
+static NO_HEAP: NoHeap = NoHeap;
+struct NoHeap;
+
+// SAFETY: it never hands out memory.
+unsafe impl core::alloc::GlobalAlloc for NoHeap {
+    unsafe fn alloc(&self, _: core::alloc::Layout) -> *mut u8 {
+        core::ptr::null_mut()
+    }
+
+    unsafe fn dealloc(&self, _: *mut u8, _: core::alloc::Layout) {}
+}
+
 struct Log;
 
 impl Write for Log {

@@ -6,7 +6,6 @@
 
 use crate::Words;
 use abi::memory::Region;
-use alloc::vec::Vec;
 use serde::{Deserialize, Serialize};
 
 /// What the image holds, and what this run is to do.
@@ -14,7 +13,7 @@ use serde::{Deserialize, Serialize};
 pub struct Manifest<'a> {
     /// Several names may share one file.
     #[serde(borrow)]
-    pub programs: Vec<Program<'a>>,
+    pub programs: heapless::Vec<Program<'a>, 128>,
     /// The disk driver to start with.
     pub driver: &'a str,
     /// The copy of the disk that the `ram` driver serves.

@@ -93,6 +93,8 @@ pub enum Request<'a> {
     Descriptor { session: u32, from: Fd },
     /// Writes out and forgets everything cached. `Done`.
     DropCaches,
+    /// Moves the working directory to an open directory. `Done`.
+    Fchdir { fd: Fd },
 }
 
 /// What the server answers.

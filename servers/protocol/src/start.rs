@@ -30,6 +30,8 @@ pub struct Start<'a> {
     pub parent: Handle,
     /// How many bytes of heap are mapped already.
     pub heap: u64,
+    /// For a server: memory that starts as zeros and is kept across its restarts.
+    pub kept: Option<crate::supervisor::Grant>,
 }
 
 /// Where a standard stream leads.

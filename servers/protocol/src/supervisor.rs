@@ -23,7 +23,8 @@ pub enum Request<'a> {
     Loaded(Result<(), Error>),
     /// Collects one child, or any. `Ended`; without `block`, `Done` if it is still running.
     Wait { child: Option<Pid>, block: bool },
-    /// Ends one of the caller's descendants, or with [`Privileges::CONTROL`] any process. `Done`.
+    /// Ends a process and its descendants. It must descend from the caller, unless the caller has
+    /// [`Privileges::CONTROL`]. `Done`.
     Kill { pid: Pid },
     /// Describes the first process whose number is `from` or more. `Process`, or `NoSuchProcess`.
     Process { from: Pid },
@@ -49,8 +50,9 @@ pub enum Request<'a> {
     /// From a disk driver: asks for its device. `Device`.
     Claim(DeviceId),
     /// From the file server: asks for the disk driver, restarted if it is still the process
-    /// `failed`. `Disk`, with a handle.
-    ConnectDisk { failed: Option<Pid> },
+    /// `failed`. For a `last_try`, a user's own driver gives way to the built-in one that it
+    /// replaced. `Disk`, with a handle.
+    ConnectDisk { failed: Option<Pid>, last_try: bool },
     /// From the file server, after [`crate::Signal::SwapDriver`]: the disk is flushed, so stop the
     /// old driver and start the new. `Disk`, with a handle.
     BeginSwap,

@@ -91,6 +91,12 @@ impl Shared {
         })
     }
 
+    /// Its parts of `size` bytes, in order. The last may be shorter.
+    pub fn chunks(self, size: usize) -> impl Iterator<Item = Shared> {
+        let starts = (0..self.length()).step_by(size);
+        starts.filter_map(move |start| self.part(start, size.min(self.length() - start)))
+    }
+
     #[inline]
     fn pointer(&self, offset: usize, length: usize) -> *mut u8 {
         self.part(offset, length).expect("the access lies inside the grant").0.address as *mut u8

@@ -173,7 +173,7 @@ impl<'a> Call<'a> {
 
 #[cold]
 fn encode_long(request: &impl Serialize) -> Result<alloc::vec::Vec<u8>> {
-    let encoded = postcard::to_allocvec(request).ok();
+    let encoded = postcard::to_extend(request, alloc::vec::Vec::new()).ok();
     encoded.filter(|bytes| bytes.len() <= MAX_MESSAGE).ok_or(abi::Error::TooLong.into())
 }
 

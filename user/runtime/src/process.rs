@@ -269,7 +269,8 @@ pub fn try_wait_any() -> Result<Option<(Pid, Ending)>> {
     collect(None, false)
 }
 
-/// Ends a descendant, or with [`Privileges::CONTROL`] any process but the supervisor.
+/// Ends a process and its descendants. It must descend from this one, unless this one has
+/// [`Privileges::CONTROL`].
 pub fn kill(pid: Pid) -> Result<()> {
     system::ask(Request::Kill { pid }).map(drop)
 }

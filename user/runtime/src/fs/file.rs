@@ -143,6 +143,11 @@ impl File {
         }
     }
 
+    /// Makes this directory the process's working directory.
+    pub fn set_as_current_dir(&self) -> Result<()> {
+        self.ask(Request::Fchdir { fd: self.fd }, Loan::None).map(drop)
+    }
+
     /// Cuts the file, or extends it with zeros.
     pub fn set_len(&self, size: u64) -> Result<()> {
         self.ask(Request::Truncate { fd: self.fd, size }, Loan::None).map(drop)

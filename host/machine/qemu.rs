@@ -1,0 +1,134 @@
+//! QEMU's command line, and its process.
+//!
+//! Files reach QEMU as inherited descriptors, so no user's path ever becomes part of an option.
+
+use anyhow::{Result, anyhow};
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::process::{Signal, getpid, getppid, set_parent_process_death_signal};
+use serde_json::{Value, json};
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, ErrorKind, PipeReader};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+
+/// A QEMU that is yet to be started: a PC with a serial port, and no network or display.
+pub struct Qemu {
+    command: Command,
+    inherited: Vec<OwnedFd>,
+}
+
+/// A running QEMU, whose standard input and output are the serial line. Dropping it kills it.
+pub struct Running(pub Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+impl Qemu {
+    /// `SAPWOOD_QEMU` in the environment names another program to run.
+    pub fn new(memory_mib: u32) -> Qemu {
+        let program = std::env::var_os("SAPWOOD_QEMU").unwrap_or("qemu-system-x86_64".into());
+        let mut qemu = Qemu { command: Command::new(program), inherited: Vec::new() };
+        qemu.args([
+            "-nodefaults",
+            "-no-user-config",
+            "-no-reboot",
+            "-display",
+            "none",
+            "-nic",
+            "none",
+        ]);
+        qemu.args(["-machine", "pc", "-accel", "tcg", "-m", &memory_mib.to_string()]);
+        qemu.args(["-chardev", "stdio,id=serial,signal=off", "-serial", "chardev:serial"]);
+        qemu.args(["-device", &format!("isa-debug-exit,iobase={}", abi::POWER_PORT)]);
+        qemu
+    }
+
+    pub fn args(&mut self, arguments: impl IntoIterator<Item: AsRef<OsStr>>) -> &mut Self {
+        self.command.args(arguments);
+        self
+    }
+
+    /// Hands a file to QEMU, and returns the path by which QEMU can open it.
+    pub fn pass(&mut self, file: impl Into<OwnedFd>) -> String {
+        let file = file.into();
+        let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+        self.inherited.push(file);
+        path
+    }
+
+    /// Boots a PVH kernel with the smallest firmware, which probes no device.
+    pub fn boot_directly(&mut self, kernel: File, image: Option<File>) {
+        let kernel = self.pass(kernel);
+        self.args(["-machine", "acpi=off,smm=off", "-bios", "qboot.rom", "-kernel", &kernel]);
+        if let Some(image) = image {
+            let image = self.pass(image);
+            self.args(["-initrd", &image]);
+        }
+    }
+
+    /// Makes the block node `disk`. The launcher holds the image's lock, so QEMU takes none.
+    pub fn add_block_node(&mut self, image: File, filters: &[(Value, &str)]) {
+        let mut node = json!({ "driver": "file", "filename": self.pass(image), "locking": "off" });
+        for (filter, child) in filters {
+            let inner = std::mem::replace(&mut node, filter.clone());
+            node[*child] = inner;
+        }
+        let disk = json!({ "driver": "raw", "node-name": "disk", "file": node });
+        self.args(["-blockdev", &disk.to_string()]);
+    }
+
+    /// Attaches one image to all three controllers, so that drivers can be swapped between them.
+    /// Errors are reported to the guest; by default a full host disk would pause it.
+    pub fn attach_disk(&mut self, image: File, filters: &[(Value, &str)]) {
+        self.add_block_node(image, filters);
+        self.args(["-device", "ich9-ahci,id=ahci,addr=3"]);
+        for device in ["ide-hd,bus=ide.0", "ide-hd,bus=ahci.0", "virtio-blk-pci,addr=2"] {
+            let common = "drive=disk,share-rw=on,werror=report,rerror=report";
+            self.args(["-device", &format!("{device},{common}")]);
+        }
+    }
+
+    /// Adds an I/O port, and returns the pipe that carries what the guest writes to it.
+    pub fn output_port(&mut self, port: u16) -> Result<PipeReader> {
+        let (reader, writer) = io::pipe()?;
+        let path = self.pass(writer);
+        self.args(["-chardev", &format!("file,id=port{port},path={path}")]);
+        self.args(["-device", &format!("isa-debugcon,iobase={port},chardev=port{port}")]);
+        Ok(reader)
+    }
+
+    /// Starts QEMU. It dies with the calling thread, even if that is killed outright.
+    #[allow(unsafe_code)]
+    pub fn start(self) -> Result<Running> {
+        let Qemu { mut command, inherited } = self;
+        // In a group of its own it gets no Ctrl-C, which leaves the guest time to sync.
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .process_group(0);
+        let launcher = getpid();
+        let prepare = move || {
+            inherited.iter().try_for_each(|file| fcntl_setfd(file, FdFlags::empty()))?;
+            set_parent_process_death_signal(Some(Signal::KILL))?;
+            if getppid() == Some(launcher) { Ok(()) } else { Err(ErrorKind::Interrupted.into()) }
+        };
+        // SAFETY: `prepare` only makes system calls, which is safe between fork and exec.
+        unsafe { command.pre_exec(prepare) };
+        command.spawn().map(Running).map_err(|error| {
+            let program = command.get_program().display();
+            match error.kind() {
+                ErrorKind::NotFound => {
+                    anyhow!("{program} was not found; install QEMU (Debian: apt install qemu-system-x86)")
+                }
+                _ => anyhow!("cannot start {program}: {error}"),
+            }
+        })
+    }
+}

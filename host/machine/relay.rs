@@ -1,0 +1,165 @@
+//! Looks after a running QEMU. Threads do whatever may block, and one loop makes the decisions.
+//!
+//! A timeout, a signal or a closed output first asks the guest to sync and power off. If it has not
+//! within [`GRACE`], or a second signal comes, QEMU is killed, which the journal survives.
+
+use super::input::Input;
+use super::output::{self, Errors};
+use super::qemu::Running;
+use super::{Boot, Console, Outcome, terminal};
+use anyhow::{Context, Result};
+use protocol::wire::Control;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM, SIGWINCH};
+use signal_hook::iterator::Signals;
+use std::io::{self, ErrorKind, PipeReader, Read, Write};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+
+const GRACE: Duration = Duration::from_secs(3);
+
+pub enum Event {
+    Control(Control),
+    Input(io::Result<Vec<u8>>),
+    /// The guest's last word: its status, or `None` after a panic.
+    PowerOff(Option<u8>),
+    /// An output could not be written.
+    Lost(&'static str, io::Error),
+    Signal(i32),
+    /// What QEMU printed, once it has gone.
+    Complaints(String),
+    /// One of the threads that read from QEMU has seen the end.
+    Drained,
+}
+
+pub fn relay(
+    mut qemu: Running,
+    log: PipeReader,
+    trace: Option<(PipeReader, Box<dyn Write + Send>)>,
+    console: Console,
+    boot: &Boot,
+) -> Result<Outcome> {
+    let (events, inbox) = mpsc::channel();
+    let signals = console.signals.then(|| watch_signals(events.clone())).transpose()?;
+    let pipes = (|| Some((qemu.0.stdin.take()?, qemu.0.stdout.take()?, qemu.0.stderr.take()?)))();
+    let (line_in, line_out, mut complaints) = pipes.context("QEMU has no pipes")?;
+    let (errors, verbose) = (Errors::new(console.errors), boot.verbose);
+
+    let mut readers = 0;
+    let mut read = |work: Box<dyn FnOnce(&Errors, &Sender<Event>) + Send>| {
+        let (errors, events) = (errors.clone(), events.clone());
+        readers += 1;
+        std::thread::spawn(move || {
+            work(&errors, &events);
+            let _ = events.send(Event::Drained);
+        });
+    };
+    read(Box::new(|errors, events| output::console(line_out, console.output, errors, events)));
+    read(Box::new(move |errors, events| output::log(log, verbose, errors, events)));
+    read(Box::new(move |_, events| {
+        let mut text = String::new();
+        let _ = complaints.read_to_string(&mut text);
+        let _ = events.send(Event::Complaints(text));
+    }));
+    if let Some((port, sink)) = trace {
+        read(Box::new(|_, events| output::trace(port, sink, events)));
+    }
+
+    let mut input = Input::new(line_in, console.input, console.terminal, events);
+    if console.terminal {
+        input.send_width(terminal::columns());
+    }
+    let deadline = boot.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    let mut run =
+        Run { input, errors, deadline, stopped: None, power_off: None, complaints: String::new() };
+    run.watch(&inbox, readers);
+    let outcome = run.conclude(&mut qemu, boot);
+    signals.inspect(|signals| signals.close());
+    Ok(outcome)
+}
+
+fn watch_signals(events: Sender<Event>) -> Result<signal_hook::iterator::Handle> {
+    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH])?;
+    let handle = signals.handle();
+    std::thread::spawn(move || {
+        signals.forever().try_for_each(|signal| events.send(Event::Signal(signal)))
+    });
+    Ok(handle)
+}
+
+struct Run {
+    input: Input,
+    errors: Errors,
+    deadline: Option<Instant>,
+    /// Why the launcher has asked the guest to stop.
+    stopped: Option<Outcome>,
+    power_off: Option<Option<u8>>,
+    complaints: String,
+}
+
+impl Run {
+    /// Returns when QEMU has gone and all its output is written, or when patience runs out.
+    fn watch(&mut self, inbox: &Receiver<Event>, mut readers: usize) {
+        while readers > 0 {
+            let wait = self
+                .deadline
+                .map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()));
+            let event = if wait.is_zero() { None } else { inbox.recv_timeout(wait).ok() };
+            match event {
+                Some(Event::Control(Control::Ready)) => self.input.ready(),
+                Some(Event::Control(Control::More)) => self.input.ask(),
+                Some(Event::Control(_)) => {}
+                Some(Event::Input(Ok(bytes))) => self.input.take(&bytes),
+                Some(Event::Input(Err(error))) => {
+                    self.fail(format!("cannot read standard input: {error}"))
+                }
+                Some(Event::PowerOff(status)) => self.power_off = Some(status),
+                Some(Event::Lost(_, error)) if error.kind() == ErrorKind::BrokenPipe => {
+                    self.stop(Outcome::Signalled(SIGPIPE));
+                }
+                Some(Event::Lost(what, error)) => {
+                    self.fail(format!("cannot write {what}: {error}"))
+                }
+                Some(Event::Complaints(text)) => self.complaints = text,
+                Some(Event::Drained) => readers -= 1,
+                Some(Event::Signal(SIGWINCH)) => self.input.send_width(terminal::columns()),
+                Some(Event::Signal(_)) | None if self.stopped.is_some() => return,
+                Some(Event::Signal(signal)) => self.stop(Outcome::Signalled(signal)),
+                None => self.stop(Outcome::TimedOut),
+            }
+        }
+    }
+
+    fn fail(&mut self, message: String) {
+        self.errors.say(message);
+        self.stop(Outcome::Failed);
+    }
+
+    fn stop(&mut self, why: Outcome) {
+        if self.stopped.is_none() {
+            (self.stopped, self.deadline) = (Some(why), Some(Instant::now() + GRACE));
+            self.input.control(Control::Quit);
+        }
+    }
+
+    fn conclude(self, qemu: &mut Running, boot: &Boot) -> Outcome {
+        let _ = qemu.0.kill();
+        match (self.stopped, self.power_off) {
+            (Some(Outcome::TimedOut), _) => {
+                let seconds = boot.timeout.unwrap_or_default().as_secs_f64();
+                self.errors.say(format_args!("timed out after {seconds} s"));
+                Outcome::TimedOut
+            }
+            (Some(why), _) => why,
+            (None, Some(status)) => status.map_or(Outcome::Failed, Outcome::Exited),
+            (None, None) => {
+                let ending = qemu
+                    .0
+                    .wait()
+                    .map_or_else(|error| error.to_string(), |status| status.to_string());
+                let reason = self.complaints.lines().next_back().unwrap_or(&ending);
+                self.errors.say(format_args!("QEMU stopped before the system did: {reason}"));
+                Outcome::Failed
+            }
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! The user's terminal: raw while the guest has it, and as it was afterwards.
+
+use rustix::termios::{self, OptionalActions, Termios};
+use std::io::{self, IsTerminal, stdin, stdout};
+
+/// Restores the terminal when it is dropped.
+pub struct Raw(Termios);
+
+/// Whether a person is at both ends.
+pub fn is_interactive() -> bool {
+    stdin().is_terminal() && stdout().is_terminal()
+}
+
+impl Raw {
+    /// Passes every key on as it is typed. Output is still cooked, so the guest writes bare newlines.
+    pub fn enter() -> io::Result<Raw> {
+        let saved = termios::tcgetattr(stdin())?;
+        let mut raw = saved.clone();
+        raw.make_raw();
+        raw.output_modes = saved.output_modes;
+        termios::tcsetattr(stdin(), OptionalActions::Now, &raw)?;
+        Ok(Raw(saved))
+    }
+}
+
+impl Drop for Raw {
+    fn drop(&mut self) {
+        let _ = termios::tcsetattr(stdin(), OptionalActions::Now, &self.0);
+    }
+}
+
+/// The terminal's width, or 0 if that is not known.
+pub fn columns() -> u16 {
+    termios::tcgetwinsize(stdout()).map_or(0, |size| size.ws_col)
+}

@@ -1,0 +1,5 @@
+//! The `sapwood` command.
+
+fn main() -> std::process::ExitCode {
+    sapwood::cli::main().into()
+}

@@ -1,0 +1,134 @@
+//! PCI configuration space, which no driver may touch: with it, one could take any device.
+//!
+//! The firmware is a minimal one that assigns no addresses, so that is done here, on first use.
+
+use runtime::abi::memory::Region;
+use runtime::hardware::Port;
+use runtime::protocol::supervisor::DeviceId;
+
+const ADDRESS: Port = Port(0xcf8);
+const DATA: Port = Port(0xcfc);
+/// A bit for each interrupt line that is level-triggered.
+const TRIGGER_MODES: Port = Port(0x4d0);
+
+const ID: u8 = 0x00;
+const COMMAND: u8 = 0x04;
+const CLASS: u8 = 0x08;
+const FIRST_BAR: u8 = 0x10;
+const INTERRUPT: u8 = 0x3c;
+
+const DECODE: u32 = 0b011;
+const BUS_MASTER: u32 = 0b100;
+const STORAGE: u8 = 0x01;
+const IDE: u8 = 0x01;
+
+/// The PIIX3 bridge, and its register that routes the four PCI interrupt wires.
+const BRIDGE: (Function, u8) = (Function { slot: 1, function: 0 }, 0x60);
+/// The lines that those wires are routed to.
+const LINES: [u8; 4] = [5, 9, 10, 11];
+
+/// One function of a device on bus 0.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Function {
+    slot: u8,
+    function: u8,
+}
+
+/// What a base address register decodes.
+#[derive(Clone, Copy)]
+pub enum Range {
+    Ports { first: u16, count: u16 },
+    Memory(Region),
+}
+
+#[derive(Clone, Copy)]
+pub struct Resources {
+    pub ranges: [Option<Range>; 6],
+    pub line: u8,
+}
+
+impl Function {
+    fn select(self, register: u8) {
+        ADDRESS.write32(u32::from_be_bytes([0x80, 0, self.slot << 3 | self.function, register]));
+    }
+
+    fn read(self, register: u8) -> u32 {
+        self.select(register);
+        DATA.read32()
+    }
+
+    fn write(self, register: u8, value: u32) {
+        self.select(register);
+        DATA.write32(value);
+    }
+
+    /// Its class and subclass. An absent function reads as all ones.
+    fn class(self) -> (u8, u8) {
+        let [class, subclass, ..] = self.read(CLASS).to_be_bytes();
+        (class, subclass)
+    }
+
+    /// The first storage controller that matches.
+    pub fn find_storage(id: DeviceId) -> Option<Function> {
+        let all = (0..32).flat_map(|slot| (0..8).map(move |function| Function { slot, function }));
+        all.filter(|function| function.class().0 == STORAGE).find(|function| {
+            let (class, subclass) = function.class();
+            let ids = function.read(ID);
+            id == DeviceId::Class(class, subclass)
+                || id == DeviceId::Product(ids as u16, (ids >> 16) as u16)
+        })
+    }
+
+    /// Gives the function addresses out of the `share`th part of each address space, and an interrupt line.
+    pub fn set_up(self, share: u32) -> Resources {
+        let mut next_port = 0xc000 + share * 0x800;
+        let mut next_memory = 0xe000_0000 + share * 0x100_0000;
+        let mut ranges = [None; 6];
+        let mut bars = (FIRST_BAR..).step_by(4).zip(&mut ranges).take(6);
+        while let Some((register, range)) = bars.next() {
+            // The address bits that stay zero give the size.
+            self.write(register, u32::MAX);
+            let probe = self.read(register);
+            let is_ports = probe & 1 != 0;
+            let (next, mask) =
+                if is_ports { (&mut next_port, !0x3) } else { (&mut next_memory, !0xf) };
+            let Some(size) = 1u32.checked_shl((probe & mask).trailing_zeros()) else { continue };
+            let start = next.next_multiple_of(if is_ports { size } else { size.max(4096) });
+            *next = start + size;
+            self.write(register, start);
+            *range = Some(match is_ports {
+                true => Range::Ports { first: start as u16, count: size as u16 },
+                false => Range::Memory(Region { start: start.into(), length: size.into() }),
+            });
+            if probe & 0b111 == 0b100 {
+                // The next register is the upper half of a 64-bit address.
+                bars.next().into_iter().for_each(|(upper, _)| self.write(upper, 0));
+            }
+        }
+        self.write(COMMAND, DECODE);
+
+        if self.class() == (STORAGE, IDE) && ranges[0].is_none() {
+            // In compatibility mode the primary channel is where it has been since the PC/AT.
+            ranges[0] = Some(Range::Ports { first: 0x1f0, count: 8 });
+            ranges[1] = Some(Range::Ports { first: 0x3f6, count: 1 });
+            return Resources { ranges, line: 14 };
+        }
+        Resources { ranges, line: self.route_interrupt() }
+    }
+
+    fn route_interrupt(self) -> u8 {
+        let (bridge, routes) = BRIDGE;
+        bridge.write(routes, u32::from_le_bytes(LINES));
+        let [low, high] = LINES.iter().fold(0u16, |bits, line| bits | 1 << line).to_le_bytes();
+        TRIGGER_MODES.write8(low);
+        TRIGGER_MODES.offset(1).write8(high);
+        // The wires rotate from slot to slot. Pins count from 1, and so do slots here.
+        let pin = (self.read(INTERRUPT) >> 8) as u8;
+        LINES[usize::from(self.slot.wrapping_add(pin).wrapping_sub(2)) % LINES.len()]
+    }
+
+    /// Allows or forbids DMA.
+    pub fn set_bus_master(self, on: bool) {
+        self.write(COMMAND, if on { DECODE | BUS_MASTER } else { DECODE });
+    }
+}

@@ -1,0 +1,234 @@
+//! The life of the system: boot, restarts of the console and the file server, and shutdown.
+
+use crate::family::{Family, Member};
+use crate::launch::{Launch, mint};
+use crate::limits::{CRASH_PERIOD, MAX_CRASHES};
+use crate::platform::{self, SYSTEM_FAILED};
+use crate::table::{self, Task};
+use crate::{Supervisor, devices::Devices, disk::Disk, image::Image, pool::Pool};
+use alloc::vec;
+use runtime::abi::Pid;
+use runtime::abi::ipc::Handle as Name;
+use runtime::abi::process::Ending;
+use runtime::ipc::Handle;
+use runtime::protocol::start::{Start, Stream};
+use runtime::protocol::supervisor::{Options, Privileges, Role, name_of};
+use runtime::protocol::{SUPERVISOR_BADGE, Signal, Words};
+use runtime::time::Instant;
+use runtime::{Bytes, Result, env, memory, process, system};
+
+/// The running servers.
+pub struct Services {
+    console: Pid,
+    pub files: Pid,
+    tracer: Option<Pid>,
+    /// The program whose end is the end of the run.
+    pub first: Pid,
+    /// Sessions that the supervisor opens have odd badges; the file server's own have even ones.
+    next_session: u64,
+    /// The handle through which the file server is signalled.
+    to_files: Option<Handle>,
+    /// How many crashes there have been since when.
+    crashes: (u32, Instant),
+    /// The run's status, once the system is stopping.
+    pub stopping: Option<u8>,
+}
+
+impl Services {
+    pub fn console_handle(&self, client: Pid) -> Result<Handle> {
+        mint(self.console, client.0.into())
+    }
+
+    /// A new session with the file server, in the root directory.
+    pub fn session(&mut self) -> Result<Handle> {
+        self.next_session += 2;
+        mint(self.files, self.next_session)
+    }
+
+    pub fn signal_files(&self, signal: Signal) -> Result<()> {
+        self.to_files.as_ref().map_or(Ok(()), |files| files.post(signal as u64))
+    }
+}
+
+impl Supervisor {
+    /// Starts everything.
+    pub fn boot() -> Supervisor {
+        platform::open_ports();
+        let info = memory::boot_info();
+        env::set_start(Start {
+            pid: Pid::SUPERVISOR,
+            arguments: Words(Bytes(table::SUPERVISOR.program.as_bytes())),
+            environment: Words::default(),
+            streams: [Stream::Null; 3],
+            terminal: false,
+            clock: info.clock,
+            boot_time: platform::date(),
+            supervisor: Name::NONE,
+            console: Name::NONE,
+            files: Name::NONE,
+            parent: Name::NONE,
+            heap: 0,
+            kept: None,
+        });
+        let image = Image::open().expect("the launcher built the boot image");
+        let mut supervisor = Supervisor {
+            pool: Pool::divide(info.pool).expect("the pool can be mapped"),
+            family: Family::new(),
+            services: Services {
+                console: Pid::SELF,
+                files: Pid::SELF,
+                tracer: None,
+                first: Pid::SELF,
+                next_session: 1,
+                to_files: None,
+                crashes: (0, Instant::now()),
+                stopping: None,
+            },
+            devices: Devices::default(),
+            disk: Disk::new(image.manifest.driver),
+            scratch: vec![0; 64 << 10],
+            image,
+        };
+        if let Err(error) = supervisor.start_all() {
+            platform::fail(format_args!("cannot start the system: {error}"));
+        }
+        supervisor
+    }
+
+    fn start_all(&mut self) -> Result<()> {
+        let (task, none) = (&table::SUPERVISOR, Privileges::empty());
+        let name = name_of(task.program.as_bytes());
+        self.family.add(Member::new(
+            Pid::SUPERVISOR,
+            Pid::SELF,
+            name,
+            task,
+            none,
+            Options::empty(),
+        ));
+        if self.image.manifest.trace {
+            self.services.tracer = Some(self.start_service(&table::TRACER)?);
+        }
+        self.services.console = self.start_service(&table::CONSOLE)?;
+        self.start_files()?;
+        self.start_driver()?;
+
+        let (arguments, environment) = (self.image.manifest.first, self.image.manifest.environment);
+        let launch = Launch {
+            executable: self.image.program(arguments.iter().next().unwrap_or_default())?,
+            arguments,
+            environment,
+            streams: [Stream::Console, Stream::Console, Stream::ConsoleError],
+            parent: Pid::SUPERVISOR,
+            privileges: Privileges::all(),
+            options: Options::empty(),
+            session: Some(self.services.session()?),
+        };
+        self.services.first = self.launch(&table::FIRST, launch)?;
+        Ok(())
+    }
+
+    fn start_service(&mut self, task: &Task) -> Result<Pid> {
+        let executable = self.image.program(task.program.as_bytes())?;
+        let pid = self.launch(task, Launch::service(task.program, executable))?;
+        system::log(format_args!("supervisor: started {} as process {pid}", task.program));
+        Ok(pid)
+    }
+
+    fn start_files(&mut self) -> Result<()> {
+        self.services.files = self.start_service(&table::FILES)?;
+        self.services.to_files = Some(mint(self.services.files, SUPERVISOR_BADGE.0)?);
+        Ok(())
+    }
+
+    /// The kernel says that a process has ended.
+    pub fn ended(&mut self, pid: Pid, reported: Ending) {
+        let Some((role, name, ending)) = self.family.bury(pid, reported) else { return };
+        let restarted = match (role, ending) {
+            (Role::Program, _) if pid == self.services.first => {
+                return self.stop(process::status(ending));
+            }
+            (Role::Disk, _) => return self.driver_ended(pid, ending),
+            (Role::Tracer, _) => return self.tracer_ended(),
+            // It has said why: the disk cannot be mounted, or the last changes were not saved.
+            (Role::Files, Ending::Exited(1)) => return self.finish(SYSTEM_FAILED),
+            (Role::Files, Ending::Exited(0)) => {
+                return self.finish(self.services.stopping.unwrap_or(0));
+            }
+            (Role::Files, _) => self.restart_files(ending),
+            (Role::Console, _) => {
+                self.start_service(&table::CONSOLE).map(|pid| self.services.console = pid)
+            }
+            _ => return,
+        };
+        if ending != Ending::Killed {
+            self.count_crash(&name, ending);
+        }
+        if let Err(error) = restarted {
+            platform::fail(format_args!("cannot restart {name}: {error}"));
+        }
+    }
+
+    fn count_crash(&mut self, name: &str, ending: Ending) {
+        let (count, since) = &mut self.services.crashes;
+        if since.elapsed() > CRASH_PERIOD {
+            (*count, *since) = (0, Instant::now());
+        }
+        *count += 1;
+        if *count == MAX_CRASHES {
+            platform::fail(format_args!("{name} keeps dying: {ending}"));
+        }
+    }
+
+    fn restart_files(&mut self, ending: Ending) -> Result<()> {
+        system::log_error(format_args!(
+            "the file server died ({ending}) and is restarted; changes of the last second may be lost"
+        ));
+        self.files_ended();
+        self.start_files()?;
+        match self.services.stopping {
+            Some(_) => self.services.signal_files(Signal::Shutdown),
+            None => Ok(()),
+        }
+    }
+
+    /// A process posted a word. Only the console's count.
+    pub fn signalled(&mut self, from: Pid, word: u64) {
+        match Signal::from_word(word).filter(|_| from == self.services.console) {
+            Some(Signal::Interrupt) => self.family.end_programs(Ending::Interrupted, |member| {
+                !member.background && !member.ignores_interrupt
+            }),
+            Some(Signal::Shutdown) => self.stop(0),
+            _ => {}
+        }
+    }
+
+    /// Begins the shutdown. The file server unmounts the disk and ends, and then comes `finish`.
+    pub fn stop(&mut self, status: u8) {
+        if self.services.stopping.is_none() {
+            self.services.stopping = Some(status);
+            self.family.end_programs(Ending::Killed, |_| true);
+            // If the server has just died, its successor gets the signal.
+            let _ = self.services.signal_files(Signal::Shutdown);
+        }
+    }
+
+    /// Powers off, once the tracer has sent the rest of its records.
+    fn finish(&mut self, status: u8) {
+        self.services.stopping = Some(status);
+        self.services.to_files = None;
+        self.family.end_programs(Ending::Killed, |_| true);
+        let tell = |tracer| mint(tracer, SUPERVISOR_BADGE.0)?.post(Signal::Shutdown as u64);
+        if self.services.tracer.is_none_or(|tracer| tell(tracer).is_err()) {
+            platform::power_off(status);
+        }
+    }
+
+    fn tracer_ended(&mut self) {
+        self.services.tracer = None;
+        match self.services.stopping {
+            Some(status) if self.services.to_files.is_none() => platform::power_off(status),
+            _ => system::log_error(format_args!("the tracer has ended, and the trace with it")),
+        }
+    }
+}
