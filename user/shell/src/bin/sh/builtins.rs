@@ -1,0 +1,222 @@
+//! The commands that the shell runs itself: those that change its state, and `kill`, which must work
+//! when no process can be started.
+
+use crate::jobs::Interrupted;
+use crate::run::{Failure, Shell};
+use crate::streams::Streams;
+use crate::{MISUSE, NOT_FOUND};
+use alloc::format;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
+use runtime::process::{self, Command, Ending, Pid};
+use runtime::{Bytes, Error, system};
+use sapwood_utils::{kill, layout, parse};
+
+type Outcome = Result<u8, Failure>;
+
+pub struct Builtin {
+    /// It starts with the name.
+    usage: &'static str,
+    about: &'static str,
+    run: fn(&mut Call) -> Outcome,
+}
+
+pub const BUILTINS: [Builtin; 9] = [
+    Builtin {
+        usage: "cd [DIRECTORY | -]",
+        about: "Change directory: by default to /, with - to the previous one.",
+        run: cd,
+    },
+    Builtin { usage: "exit [STATUS]", about: "Leave the shell.", run: exit },
+    Builtin { usage: "help [COMMAND]", about: "List the commands, or describe one.", run: help },
+    Builtin { usage: "jobs", about: "List the running background jobs.", run: jobs },
+    Builtin { usage: kill::USAGE, about: kill::ABOUT, run: kill },
+    Builtin {
+        usage: "privileged COMMAND",
+        about: "Run a program from the disk with the shell's privileges.",
+        // The shell takes this prefix off any command that follows it.
+        run: |call| Ok(call.misuse("missing operand")),
+    },
+    Builtin {
+        usage: "set -e | +e",
+        about: "Stop, or do not stop, at the first command that fails.",
+        run: set,
+    },
+    Builtin {
+        usage: "wait [PID]...",
+        about: "Wait for background jobs: by default for all.",
+        run: wait,
+    },
+    Builtin { usage: ":", about: "Do nothing.", run: |_| Ok(0) },
+];
+
+const SYNTAX: &str = "\
+Syntax:  a; b   a && b   a || b   a &   < in   > out   >> out   2> err   2>&1
+         'text'   \"text $1\"   NAME=value   $NAME   $?   $!   *.txt   # comment
+Keys:    Tab completes, Up recalls, Ctrl-C stops a command, Ctrl-D leaves
+";
+
+pub fn find(name: &[u8]) -> Option<&'static Builtin> {
+    BUILTINS.iter().find(|builtin| builtin.name().as_bytes() == name)
+}
+
+impl Builtin {
+    pub fn name(&self) -> &'static str {
+        self.usage.split(' ').next().unwrap_or_default()
+    }
+
+    /// Whether a program's name follows.
+    pub fn is_prefix(&self) -> bool {
+        self.name() == "privileged"
+    }
+
+    pub fn call(
+        &'static self,
+        shell: &mut Shell,
+        arguments: &[&[u8]],
+        streams: &mut Streams,
+    ) -> Outcome {
+        let mut call = Call { builtin: self, shell, arguments, streams };
+        match arguments {
+            [b"--help"] => call.print(format!("usage: {}\n{}\n", self.usage, self.about)),
+            _ => (self.run)(&mut call),
+        }
+    }
+}
+
+/// One use of a builtin.
+struct Call<'a> {
+    builtin: &'static Builtin,
+    shell: &'a mut Shell,
+    arguments: &'a [&'a [u8]],
+    streams: &'a mut Streams,
+}
+
+impl<'a> Call<'a> {
+    fn operands(&self) -> &'a [&'a [u8]] {
+        self.arguments.strip_prefix(&[&b"--"[..]]).unwrap_or(self.arguments)
+    }
+
+    fn print(&mut self, text: impl AsRef<[u8]>) -> Outcome {
+        Ok(self
+            .streams
+            .print(text)
+            .map_or_else(|error| self.fail(b"standard output", error), |()| 0))
+    }
+
+    fn fail(&mut self, subject: &[u8], why: impl core::fmt::Display) -> u8 {
+        self.streams.complain(format_args!("{}: {}: {why}", self.builtin.name(), Bytes(subject)));
+        1
+    }
+
+    fn misuse(&mut self, why: &str) -> u8 {
+        let builtin = self.builtin;
+        self.streams.complain(format_args!("{}: {why} (usage: {})", builtin.name(), builtin.usage));
+        MISUSE
+    }
+}
+
+fn cd(call: &mut Call) -> Outcome {
+    let (target, back) = match (call.operands(), call.shell.place.previous()) {
+        ([], _) => (b"/".to_vec(), false),
+        ([b"-"], Some(previous)) => (previous.to_vec(), true),
+        ([b"-"], None) => return Ok(call.fail(b"-", "there is no previous directory")),
+        ([path], _) => (path.to_vec(), false),
+        _ => return Ok(call.misuse("too many operands")),
+    };
+    match call.shell.place.change(&target) {
+        Ok(()) if back => call.print([call.shell.place.path(), b"\n"].concat()),
+        Ok(()) => Ok(0),
+        Err(error @ Error::ServerRestarted) => Err(Failure::new(&target, error)),
+        Err(error) => Ok(call.fail(&target, error)),
+    }
+}
+
+fn exit(call: &mut Call) -> Outcome {
+    let status = match call.operands() {
+        [] => Some(call.shell.variables.status),
+        [number] => parse::<i64>(number).map(|status| status as u8),
+        _ => None,
+    };
+    match status.ok_or_else(|| call.misuse("the status must be one number")) {
+        Err(status) if call.shell.interactive => Ok(status),
+        Ok(status) | Err(status) => process::exit(status.into()),
+    }
+}
+
+fn help(call: &mut Call) -> Outcome {
+    let mut programs = system::programs().map_err(|error| Failure::new(b"help", error))?;
+    programs.sort_unstable();
+    match call.operands() {
+        [] => {}
+        [name] => {
+            if let Some(builtin) = find(name) {
+                return builtin.call(call.shell, &[b"--help"], call.streams);
+            }
+            if !programs.iter().any(|program| program.as_bytes() == *name) {
+                return Ok(call.fail(name, "not a builtin or a command of the boot image"));
+            }
+            let mut command = Command::new(name);
+            call.streams.attach(command.arg("--help"));
+            let child = command.spawn().map_err(|error| Failure::new(name, error))?;
+            return call.shell.await_child(child, name);
+        }
+        _ => return Ok(call.misuse("too many operands")),
+    }
+    let rows: Vec<_> =
+        BUILTINS.iter().map(|b| [format!("  {}", b.usage), b.about.into()]).collect();
+    let name = |index: usize| programs[index].to_string();
+    let lines = layout::columns(programs.len(), name, layout::screen_width().min(80) - 2);
+    let commands: String = lines.map(|line| format!("  {line}")).collect();
+    let builtins = layout::table(b"<<", &rows);
+    call.print(format!(
+        "Builtins:\n{builtins}\nCommands ('help NAME' describes one):\n{commands}\n{SYNTAX}"
+    ))
+}
+
+fn jobs(call: &mut Call) -> Outcome {
+    if !call.operands().is_empty() {
+        return Ok(call.misuse("too many operands"));
+    }
+    let jobs = call.shell.jobs.running().iter();
+    call.print(jobs.map(|job| format!("[{}] {}\n", job.pid.0, job.label)).collect::<String>())
+}
+
+fn kill(call: &mut Call) -> Outcome {
+    Ok(kill::run(call.arguments, |text| call.streams.complain(format_args!("kill: {text}"))))
+}
+
+fn set(call: &mut Call) -> Outcome {
+    match call.arguments {
+        [option @ (b"-e" | b"+e")] => call.shell.stop_on_failure = *option == b"-e",
+        _ => return Ok(call.misuse("the only option is -e")),
+    }
+    Ok(0)
+}
+
+fn wait(call: &mut Call) -> Outcome {
+    Ok(wait_for_jobs(call).unwrap_or_else(|Interrupted| {
+        call.shell.interrupted = true;
+        process::status(Ending::Interrupted)
+    }))
+}
+
+fn wait_for_jobs(call: &mut Call) -> Result<u8, Interrupted> {
+    let (interactive, mut status) = (call.shell.interactive, 0);
+    if call.operands().is_empty() {
+        call.shell.jobs.wait_for_all(interactive)?;
+    }
+    for operand in call.operands() {
+        let Some(pid) = parse(operand) else {
+            return Ok(call.misuse("a job is named by its number"));
+        };
+        status = call.shell.jobs.wait_for(Pid(pid), interactive)?.map_or_else(
+            || {
+                call.fail(operand, "no such job");
+                NOT_FOUND
+            },
+            process::status,
+        );
+    }
+    Ok(status)
+}

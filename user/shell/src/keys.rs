@@ -1,0 +1,101 @@
+//! Turns the bytes that a terminal sends into keys.
+
+/// What the user asked of the editor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Key {
+    Text(char),
+    Enter,
+    Tab,
+    Interrupt,
+    /// Ctrl-D: the end of input on an empty line, and otherwise `Delete`.
+    EndOrDelete,
+    Backspace,
+    Delete,
+    Left,
+    Right,
+    WordLeft,
+    WordRight,
+    Home,
+    End,
+    Up,
+    Down,
+    CutWord,
+    CutToStart,
+    CutToEnd,
+    Paste,
+    ClearScreen,
+}
+
+const ESCAPE: u8 = 0x1b;
+
+/// Holds the start of a UTF-8 character or of an escape sequence until the rest arrives.
+#[derive(Default)]
+pub struct Decoder {
+    pending: alloc::vec::Vec<u8>,
+}
+
+impl Decoder {
+    /// Takes one byte. Sequences that mean nothing here are dropped whole.
+    pub fn feed(&mut self, byte: u8) -> Option<Key> {
+        let continues = match self.pending.first() {
+            Some(&ESCAPE) => (b' '..=0x7f).contains(&byte) && self.pending.len() < 32,
+            _ => byte & 0xc0 == 0x80,
+        };
+        if !continues {
+            self.pending.clear();
+        }
+        self.pending.push(byte);
+        let key = match &self.pending[..] {
+            [ESCAPE] | [ESCAPE, b'[' | b'O'] | [ESCAPE, b'[', .., b' '..=b'?'] => return None,
+            [ESCAPE, sequence @ ..] => escaped(sequence),
+            [byte] if byte.is_ascii_control() => control(*byte),
+            bytes => match str::from_utf8(bytes) {
+                Err(error) if error.error_len().is_none() => return None,
+                text => {
+                    text.ok().and_then(|text| text.chars().find(|c| !c.is_control())).map(Key::Text)
+                }
+            },
+        };
+        self.pending.clear();
+        key
+    }
+}
+
+fn control(byte: u8) -> Option<Key> {
+    // The letter that is held with Ctrl.
+    Some(match byte ^ 0x40 {
+        b'A' => Key::Home,
+        b'B' => Key::Left,
+        b'C' => Key::Interrupt,
+        b'D' => Key::EndOrDelete,
+        b'E' => Key::End,
+        b'F' => Key::Right,
+        b'H' | b'?' => Key::Backspace,
+        b'I' => Key::Tab,
+        b'J' | b'M' => Key::Enter,
+        b'K' => Key::CutToEnd,
+        b'L' => Key::ClearScreen,
+        b'N' => Key::Down,
+        b'P' => Key::Up,
+        b'U' => Key::CutToStart,
+        b'W' => Key::CutWord,
+        b'Y' => Key::Paste,
+        _ => return None,
+    })
+}
+
+fn escaped(sequence: &[u8]) -> Option<Key> {
+    Some(match sequence {
+        b"[A" | b"OA" => Key::Up,
+        b"[B" | b"OB" => Key::Down,
+        b"[C" | b"OC" => Key::Right,
+        b"[D" | b"OD" => Key::Left,
+        b"[H" | b"OH" | b"[1~" | b"[7~" => Key::Home,
+        b"[F" | b"OF" | b"[4~" | b"[8~" => Key::End,
+        b"[3~" => Key::Delete,
+        b"b" | b"[1;5D" | b"[1;3D" => Key::WordLeft,
+        b"f" | b"[1;5C" | b"[1;3C" => Key::WordRight,
+        b"\x7f" => Key::CutWord,
+        _ => return None,
+    })
+}

@@ -1,0 +1,304 @@
+//! Turns one command line into [`List`]s. It takes further lines only while a quote, a `\`, a `&&`
+//! or a `||` leaves the command unfinished, so the rest of the input stays for the commands to read.
+
+use crate::limits::MAX_LINE;
+use crate::syntax::{Command, Condition, Destination, List, Piece, Redirection, SyntaxError, Word};
+use alloc::vec::Vec;
+
+type Result<T> = core::result::Result<T, SyntaxError>;
+
+/// The bytes that end a word unless they are quoted.
+pub const SEPARATORS: &[u8] = b" \t\r\n;&|<>()";
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+const KEYWORDS: [&str; 16] = [
+    "if", "then", "elif", "else", "fi", "for", "while", "until", "do", "done", "case", "esac",
+    "function", "{", "}", "!",
+];
+
+/// Parses the command that starts with `line`, and calls `more` for each further line that it needs.
+pub fn parse(line: &[u8], more: &mut dyn FnMut() -> Option<Vec<u8>>) -> Result<Vec<List>> {
+    let mut parser = Parser { text: Vec::new(), at: 0, more };
+    parser.add_line(line)?;
+    let mut lists = Vec::new();
+    loop {
+        parser.skip_blanks()?;
+        if matches!(parser.peek(), None | Some(b'\n')) {
+            return Ok(lists);
+        }
+        lists.push(parser.list()?);
+    }
+}
+
+/// Whether a variable can have this name.
+pub fn is_name(name: &[u8]) -> bool {
+    name.first().is_some_and(|first| !first.is_ascii_digit()) && name.iter().all(is_name_byte)
+}
+
+fn is_name_byte(byte: &u8) -> bool {
+    byte.is_ascii_alphanumeric() || *byte == b'_'
+}
+
+struct Parser<'a> {
+    /// The lines so far, each ended by one `\n`.
+    text: Vec<u8>,
+    at: usize,
+    more: &'a mut dyn FnMut() -> Option<Vec<u8>>,
+}
+
+impl Parser<'_> {
+    /// The one place where a byte-order mark, CRLF and a missing last newline are evened out.
+    fn add_line(&mut self, line: &[u8]) -> Result<()> {
+        if [&b"\xff\xfe"[..], b"\xfe\xff", b"\0\0\xfe\xff"]
+            .iter()
+            .any(|mark| line.starts_with(mark))
+        {
+            return Err(SyntaxError::WideText);
+        }
+        if line.contains(&0) {
+            return Err(SyntaxError::Binary);
+        }
+        let mut line = line.strip_suffix(b"\n").unwrap_or(line);
+        if self.text.len() + line.len() > MAX_LINE {
+            return Err(SyntaxError::TooLong);
+        }
+        while let Some(rest) = line.strip_suffix(b"\r").or(line.strip_prefix(BYTE_ORDER_MARK)) {
+            line = rest;
+        }
+        self.text.extend_from_slice(line);
+        self.text.push(b'\n');
+        Ok(())
+    }
+
+    /// Reads on if all the text so far is used. Returns whether there is more.
+    fn go_on(&mut self) -> Result<bool> {
+        if self.peek().is_none()
+            && let Some(line) = (self.more)()
+        {
+            self.add_line(&line)?;
+        }
+        Ok(self.peek().is_some())
+    }
+
+    fn rest(&self) -> &[u8] {
+        &self.text[self.at..]
+    }
+
+    fn peek(&self) -> Option<u8> {
+        self.rest().first().copied()
+    }
+
+    fn eat(&mut self, token: &[u8]) -> bool {
+        let found = self.rest().starts_with(token);
+        self.at += if found { token.len() } else { 0 };
+        found
+    }
+
+    fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &[u8] {
+        let start = self.at;
+        self.at += self.rest().iter().take_while(|byte| wanted(byte)).count();
+        &self.text[start..self.at]
+    }
+
+    /// Skips spaces, escaped newlines and a comment.
+    fn skip_blanks(&mut self) -> Result<()> {
+        loop {
+            self.take_while(|byte| b" \t".contains(byte));
+            if !self.eat(b"\\\n") {
+                break;
+            }
+            self.go_on()?;
+        }
+        if self.peek() == Some(b'#') {
+            self.take_while(|byte| !b"\r\n".contains(byte));
+        }
+        if self.peek() == Some(b'\r') { Err(SyntaxError::CarriageReturn) } else { Ok(()) }
+    }
+
+    fn list(&mut self) -> Result<List> {
+        let start = self.at;
+        let mut commands = alloc::vec![(Condition::Always, self.command()?)];
+        loop {
+            let condition = match self.rest() {
+                [b'&', b'&', ..] => Condition::Success,
+                [b'|', b'|', ..] => Condition::Failure,
+                [b'|', ..] => return Err(SyntaxError::Pipe),
+                [b'&', b'>', ..] => {
+                    return Err(SyntaxError::Unsupported("'&>' (write '> FILE 2>&1')"));
+                }
+                _ => break,
+            };
+            self.at += 2;
+            self.skip_blanks()?;
+            while self.eat(b"\n") && self.go_on()? {
+                self.skip_blanks()?;
+            }
+            commands.push((condition, self.command()?));
+        }
+        let text = self.text[start..self.at].to_vec();
+        let background = !self.eat(b";") && self.eat(b"&");
+        Ok(List { commands, background, text })
+    }
+
+    fn command(&mut self) -> Result<Command> {
+        let mut command = Command::default();
+        loop {
+            self.skip_blanks()?;
+            if let Some(redirection) = self.redirection()? {
+                command.redirections.push(redirection);
+            } else if command.words.is_empty()
+                && let Some(name) = self.assigned_name()
+            {
+                command.assignments.push((name, self.word()?));
+            } else {
+                let word = self.word()?;
+                if word.is_empty() {
+                    break;
+                }
+                if command.words.is_empty() {
+                    refuse_keyword(&word)?;
+                }
+                command.words.push(word);
+            }
+        }
+        command.words.shrink_to_fit();
+        match self.peek() {
+            Some(b'(' | b')') => Err(SyntaxError::Unsupported("'( )' (use sh -c, or quote it)")),
+            _ if command != Command::default() => Ok(command),
+            Some(byte) => Err(SyntaxError::NothingBefore(byte.into())),
+            None => Err(SyntaxError::NothingAfter),
+        }
+    }
+
+    /// Takes the `NAME=` of an assignment.
+    fn assigned_name(&mut self) -> Option<Vec<u8>> {
+        let start = self.at;
+        let name = self.take_while(is_name_byte).to_vec();
+        if is_name(&name) && self.eat(b"=") {
+            return Some(name);
+        }
+        self.at = start;
+        None
+    }
+
+    fn redirection(&mut self) -> Result<Option<Redirection>> {
+        let stream = match self.rest() {
+            [b'0'..=b'9', b'<' | b'>', ..] => self.stream()?,
+            [b'<', ..] => 0,
+            [b'>', ..] => 1,
+            _ => return Ok(None),
+        };
+        let to = if self.eat(b"<<") {
+            return Err(SyntaxError::Unsupported("a here-document ('<<')"));
+        } else if self.eat(b">&") || self.eat(b"<&") {
+            self.skip_blanks()?;
+            Destination::Stream(self.stream()?)
+        } else if self.eat(b">>") {
+            Destination::Append(self.file_name()?)
+        } else if self.eat(b">") {
+            Destination::Replace(self.file_name()?)
+        } else {
+            self.at += 1;
+            Destination::Read(self.file_name()?)
+        };
+        Ok(Some(Redirection { stream, to }))
+    }
+
+    fn stream(&mut self) -> Result<usize> {
+        match self.take_while(|byte| !SEPARATORS.contains(byte)) {
+            [digit @ b'0'..=b'2'] => Ok(usize::from(digit - b'0')),
+            _ => Err(SyntaxError::BadStream),
+        }
+    }
+
+    fn file_name(&mut self) -> Result<Word> {
+        self.skip_blanks()?;
+        Some(self.word()?).filter(|word| !word.is_empty()).ok_or(SyntaxError::NoFileName)
+    }
+
+    /// The word that starts here. It has no pieces if none does.
+    fn word(&mut self) -> Result<Word> {
+        let mut word = Word::new();
+        while let Some(byte) = self.peek().filter(|byte| !SEPARATORS.contains(byte)) {
+            self.at += 1;
+            match byte {
+                b'\'' | b'"' => self.quotation(byte, &mut word)?,
+                _ => self.special(byte, false, &mut word)?,
+            }
+        }
+        word.shrink_to_fit();
+        Ok(word)
+    }
+
+    fn quotation(&mut self, quote: u8, word: &mut Word) -> Result<()> {
+        if self.peek() == Some(quote) {
+            add_text(word, b"", true);
+        }
+        while self.go_on()? {
+            let byte = self.text[self.at];
+            self.at += 1;
+            match byte {
+                _ if byte == quote => return Ok(()),
+                _ if quote == b'\'' => add_text(word, &[byte], true),
+                _ => self.special(byte, true, word)?,
+            }
+        }
+        Err(SyntaxError::Unclosed(quote.into()))
+    }
+
+    /// Handles a byte outside single quotes, where `\`, `$` and `` ` `` have a meaning.
+    fn special(&mut self, byte: u8, quoted: bool, word: &mut Word) -> Result<()> {
+        match (byte, self.peek()) {
+            (b'\\', Some(b'\n')) => {
+                self.at += 1;
+                self.go_on()?;
+            }
+            (b'\\', Some(next)) if !quoted || b"$`\"\\".contains(&next) => {
+                self.at += 1;
+                add_text(word, &[next], true);
+            }
+            (b'`', _) | (b'$', Some(b'(')) => {
+                return Err(SyntaxError::Unsupported("command substitution or arithmetic"));
+            }
+            (b'$', Some(b'\'')) if !quoted => return Err(SyntaxError::Unsupported("$'...'")),
+            (b'$', _) => match self.parameter()? {
+                name if name.is_empty() => add_text(word, b"$", quoted),
+                name => word.push(Piece { bytes: name, parameter: true, quoted }),
+            },
+            _ => add_text(word, &[byte], quoted),
+        }
+        Ok(())
+    }
+
+    /// The name after a `$`. It is empty if the `$` stands for itself.
+    fn parameter(&mut self) -> Result<Vec<u8>> {
+        let braced = self.eat(b"{");
+        let name = match self.peek() {
+            Some(b'0'..=b'9') if braced => self.take_while(u8::is_ascii_digit).to_vec(),
+            Some(byte @ (b'0'..=b'9' | b'?' | b'!' | b'#' | b'$' | b'@' | b'*')) => {
+                self.at += 1;
+                alloc::vec![byte]
+            }
+            _ => self.take_while(is_name_byte).to_vec(),
+        };
+        if braced && (name.is_empty() || !self.eat(b"}")) {
+            return Err(SyntaxError::Unsupported("anything but a name in '${ }'"));
+        }
+        Ok(name)
+    }
+}
+
+fn add_text(word: &mut Word, text: &[u8], quoted: bool) {
+    match word.last_mut() {
+        Some(last) if !last.parameter && last.quoted == quoted => {
+            last.bytes.extend_from_slice(text)
+        }
+        _ => word.push(Piece { bytes: text.to_vec(), parameter: false, quoted }),
+    }
+}
+
+fn refuse_keyword(word: &Word) -> Result<()> {
+    let [Piece { bytes, parameter: false, quoted: false }] = &word[..] else { return Ok(()) };
+    let keyword = KEYWORDS.into_iter().find(|keyword| keyword.as_bytes() == bytes);
+    keyword.map_or(Ok(()), |keyword| Err(SyntaxError::Keyword(keyword)))
+}

@@ -1,0 +1,229 @@
+//! `cp`: copies files and trees.
+
+use crate::input;
+use crate::job::{Command, Job, MANY};
+use crate::targets::{self, Made};
+use crate::walk::{self, Cursor, Home, SetAsCurrentDir, Step, Walk};
+use alloc::collections::BTreeSet;
+use alloc::vec::Vec;
+use runtime::fs::{self, File, Kind, Metadata, SeekFrom};
+use runtime::io::{Read, Write};
+use runtime::{Error, Result};
+
+pub const COMMAND: Command = Command {
+    usage: "cp [-fr] SOURCE... TARGET",
+    about: "Copy SOURCE to TARGET, or each into the directory TARGET. Holes stay holes.\n  \
+            -f  overwrite what exists (the default)\n  -r  copy directories too, and symbolic links as links",
+    options: Some("frR"),
+    operands: 2..=MANY,
+    run,
+};
+
+/// Holes are looked for in pieces of the smallest block size.
+static HOLE: [u8; 1024] = [0; 1024];
+
+/// Why something was not copied. All but `Reading` are told of the target.
+#[derive(Debug, thiserror::Error)]
+enum Problem {
+    #[error("{0}")]
+    Reading(Error),
+    #[error("{0}")]
+    Writing(#[from] Error),
+    #[error("is the same file as the source")]
+    SameFile,
+    #[error("cannot copy a directory into itself")]
+    IntoItself,
+}
+
+type Outcome<T = ()> = core::result::Result<T, Problem>;
+
+/// Something to copy, opened while its directory was the working one.
+struct Source {
+    metadata: Metadata,
+    content: Content,
+}
+
+enum Content {
+    File(File),
+    Link(Vec<u8>),
+    Directory,
+}
+
+fn run(job: &mut Job) -> Result<()> {
+    let (home, mut made, mut buffer) = (Home::remember(), Made::default(), input::buffer()?);
+    let recursive = job.has("rR");
+    for (from, to) in targets::pairs(job) {
+        let source = home.prepare(from).and_then(|()| Source::open(from, !recursive));
+        let Some(source) = job.check(from, source) else { continue };
+        let is_dir = source.metadata.is_dir();
+        if is_dir && !recursive {
+            job.fail(from, "is a directory (use -r)");
+            continue;
+        }
+        if !is_dir && !made.allows(job, from, &to) {
+            continue;
+        }
+        let result = home.prepare(&to).map_err(Problem::from).and_then(|()| match is_dir {
+            true => copy_tree(job, &home, source, from, &to, &mut buffer),
+            false
+                if matches!(source.content, Content::Link(_))
+                    && targets::is_same_file(from, &to) =>
+            {
+                Err(Problem::SameFile)
+            }
+            false => source.copy_to(&to, true, &mut buffer).map(drop),
+        });
+        match result {
+            Ok(()) => made.add(to),
+            Err(Problem::Reading(error)) => job.fail(from, error),
+            Err(problem) => job.fail(&to, problem),
+        }
+    }
+    Ok(())
+}
+
+fn copy_tree(
+    job: &mut Job,
+    home: &Home,
+    top: Source,
+    from: &[u8],
+    to: &[u8],
+    buffer: &mut [u8],
+) -> Outcome {
+    let nearest = walk::open_directory(to).or_else(|_| walk::open_parent(to))?;
+    if is_within(nearest, top.metadata.inode)? {
+        return Err(Problem::IntoItself);
+    }
+    home.prepare(to)?;
+    let copy = top.copy_to(to, true, buffer)?;
+    let mut target = Cursor::new(to)?;
+    let mut walk =
+        home.prepare(from).and_then(|()| Walk::new(from, true)).map_err(Problem::Reading)?;
+    while let Some(step) = walk.next(job) {
+        let Step::Found { name, .. } = step else {
+            match target.ascend(job) {
+                Some(()) => continue,
+                None => break,
+            }
+        };
+        let source = walk.cursor.visit().and_then(|()| Source::open(&name, false));
+        let result = source.map_err(Problem::Reading).and_then(|source| {
+            if source.metadata.inode == copy {
+                return Err(Problem::IntoItself);
+            }
+            target.visit()?;
+            Ok((source.metadata.is_dir(), source.copy_to(&name, false, buffer)?))
+        });
+        match result {
+            Ok((true, inode)) => {
+                let Some(child) = target.check(job, &name, target.open(&name, inode)) else {
+                    continue;
+                };
+                if walk.enter(job) {
+                    target.descend(&name, child)?;
+                }
+            }
+            Ok(_) => {}
+            Err(problem) => {
+                let side =
+                    if matches!(problem, Problem::Reading(_)) { &walk.cursor } else { &target };
+                side.check(job, &name, Err::<(), _>(&problem));
+                if matches!(problem, Problem::Reading(e) | Problem::Writing(e) if walk::is_hopeless(e))
+                {
+                    break;
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Whether `directory` is the one with this inode number, or lies below it.
+fn is_within(mut directory: File, ancestor: u32) -> Result<bool> {
+    // The root is its own parent, so this ends there, or on a damaged disk where a cycle closes.
+    let mut seen = BTreeSet::new();
+    while seen.insert(directory.inode()?) {
+        directory.set_as_current_dir()?;
+        directory = walk::open_directory(b"..")?;
+    }
+    Ok(seen.contains(&ancestor))
+}
+
+fn describe(path: &[u8], follow: bool) -> Result<Metadata> {
+    if follow { fs::metadata(path) } else { fs::symlink_metadata(path) }
+}
+
+impl Source {
+    fn open(path: &[u8], follow: bool) -> Result<Source> {
+        let metadata = describe(path, follow)?;
+        let content = match metadata.kind {
+            Kind::File => Content::File(File::open(path)?),
+            Kind::Symlink => Content::Link(fs::read_link(path)?),
+            Kind::Directory => Content::Directory,
+            _ => return Err(Error::NotAFile),
+        };
+        Ok(Source { metadata, content })
+    }
+
+    /// Makes the copy, which for a directory is empty, and returns its inode number if it is one.
+    /// Without `follow`, a symbolic link that is in the way is replaced.
+    fn copy_to(self, path: &[u8], follow: bool, buffer: &mut [u8]) -> Outcome<u32> {
+        let is_link = matches!(self.content, Content::Link(_));
+        let mut old = describe(path, follow && !is_link).ok();
+        if old.is_some_and(|old| old.inode == self.metadata.inode) {
+            return Err(Problem::SameFile);
+        }
+        if !self.metadata.is_dir()
+            && old.take_if(|old| is_link || old.kind == Kind::Symlink).is_some()
+        {
+            fs::remove_file(path)?;
+        }
+        let inode = match (self.content, old) {
+            (Content::Link(text), _) => return Ok(fs::symlink(text, path).map(|()| 0)?),
+            (Content::Directory, Some(old)) if old.is_dir() => old.inode,
+            (Content::Directory, Some(_)) => return Err(Error::NotADirectory.into()),
+            (Content::Directory, None) => {
+                fs::create_dir(path).and_then(|()| fs::metadata(path))?.inode
+            }
+            (Content::File(from), _) => {
+                let to = File::create(path)?;
+                copy_bytes(from, &self.metadata, to, buffer).map(|()| 0)?
+            }
+        };
+        if old.is_none() {
+            fs::set_mode(path, self.metadata.mode & 0o777)?;
+        }
+        Ok(inode)
+    }
+}
+
+/// Copies as many bytes as the file had when it was opened, so that a growing one has an end.
+fn copy_bytes(mut from: File, metadata: &Metadata, mut to: File, buffer: &mut [u8]) -> Outcome {
+    let sparse = metadata.sectors * 512 < metadata.size;
+    let mut done = if metadata.sectors == 0 { metadata.size } else { 0 };
+    while done < metadata.size {
+        let count = from.read(buffer).map_err(Problem::Reading)?;
+        let mut rest = &buffer[..count];
+        while sparse && !rest.is_empty() {
+            // Blocks that are all holes, or all data, go together.
+            let is_hole = |block: &[u8]| block == &HOLE[..block.len()];
+            let hole = rest.chunks(HOLE.len()).next().is_some_and(is_hole);
+            let run = rest.chunks(HOLE.len()).take_while(|block| is_hole(block) == hole);
+            let (run, after) = rest.split_at(run.map(<[u8]>::len).sum());
+            if !hole {
+                to.seek(SeekFrom::Start(done + (count - rest.len()) as u64))?;
+                to.write_all(run)?;
+            }
+            rest = after;
+        }
+        to.write_all(rest)?;
+        done += count as u64;
+        if count == 0 {
+            break;
+        }
+    }
+    if sparse {
+        to.set_len(done)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,140 @@
+//! `ls`: lists directories.
+
+use crate::input::reserve;
+use crate::job::{self, Command, Job, MANY};
+use crate::listing::Listing;
+use crate::{describe, walk};
+use alloc::format;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
+use runtime::fs::{self, Entry, Kind, Metadata};
+use runtime::{Result, io};
+use sapwood_utils::{layout, path};
+
+pub const COMMAND: Command = Command {
+    usage: "ls [-1Aadhil] [PATH]...",
+    about: "List directories, sorted by the names' bytes.\n  \
+            -1  one name on each line, even on a terminal\n  \
+            -A  include the names that start with a dot\n  \
+            -a  and . and .. too\n  \
+            -d  list a directory itself, not what it holds\n  \
+            -h  with -l, sizes with units\n  \
+            -i  show inode numbers\n  \
+            -l  show mode, links, owner, group, size and time of modification (UTC)",
+    options: Some("1Aadhil"),
+    operands: 0..=MANY,
+    run,
+};
+
+fn run(job: &mut Job) -> Result<()> {
+    job.operands = job.operands_or(b".");
+    job.operands.sort_unstable();
+    let (mut files, mut directories) = (Listing::default(), Vec::new());
+    job.each(|job, name| {
+        let Metadata { inode, kind, .. } = fs::symlink_metadata(name)?;
+        let followed = kind == Kind::Symlink
+            && !job.has("l")
+            && fs::metadata(name).is_ok_and(|to| to.is_dir());
+        if (kind == Kind::Directory || followed) && !job.has("d") {
+            directories.push(name);
+            return Ok(());
+        }
+        files.push(Entry { name, inode, kind })
+    })?;
+    print(job, b"", &files)?;
+    for (index, directory) in directories.into_iter().enumerate() {
+        if job.operands.len() > 1 {
+            job.print(if index + files.len() > 0 { "\n" } else { "" });
+            job.print_name(directory);
+            job.print(":\n");
+        }
+        let result = read(job, directory).and_then(|listing| print(job, directory, &listing));
+        job.check(directory, result);
+    }
+    Ok(())
+}
+
+fn read(job: &Job, directory: &[u8]) -> Result<Listing> {
+    let mut listing = Listing::read(&mut walk::open_directory(directory)?, job.has("Aa"))?;
+    if job.has("a") {
+        for name in [&b"."[..], b".."] {
+            let Metadata { inode, kind, .. } = fs::metadata(path::join(directory, name))?;
+            listing.push(Entry { name, inode, kind })?;
+        }
+        listing.sort();
+    }
+    Ok(listing)
+}
+
+/// `directory` is empty for the operands themselves.
+fn print(job: &mut Job, directory: &[u8], listing: &Listing) -> Result<()> {
+    let numbered = job.has("i");
+    let digits =
+        listing.iter().map(|entry| entry.inode.max(1).ilog10() as usize + 1).max().unwrap_or(0);
+    let number = |entry: Entry, width| {
+        if numbered { format!("{:width$} ", entry.inode) } else { String::new() }
+    };
+    if job.has("l") {
+        return print_long(job, directory, listing, |entry| number(entry, digits));
+    }
+    if io::stdout().is_terminal() && !job.has("1") {
+        let item = |index| number(listing.get(index), digits) + &job::text(listing.get(index).name);
+        layout::columns(listing.len(), item, layout::screen_width())
+            .for_each(|line| job.print(line));
+        return Ok(());
+    }
+    for entry in listing.iter() {
+        job.print(number(entry, 0));
+        job.print_name(entry.name);
+        job.print("\n");
+    }
+    Ok(())
+}
+
+fn print_long(
+    job: &mut Job,
+    directory: &[u8],
+    listing: &Listing,
+    number: impl Fn(Entry) -> String,
+) -> Result<()> {
+    let units = job.has("h");
+    let cells = |file: &Metadata| {
+        let size = if units { describe::size(file.size) } else { file.size.to_string() };
+        [file.links.to_string(), file.uid.to_string(), file.gid.to_string(), size]
+    };
+    let (mut files, mut widths) = (Vec::new(), [0; 4]);
+    reserve(&mut files, listing.len())?;
+    for entry in listing.iter() {
+        let path = path::join(directory, entry.name);
+        let file = job.check(&path, fs::symlink_metadata(&path));
+        for (width, cell) in widths.iter_mut().zip(file.iter().flat_map(cells)) {
+            *width = cell.len().max(*width);
+        }
+        files.push(file);
+    }
+    if !directory.is_empty() {
+        let bytes =
+            files.iter().flatten().fold(0u64, |sum, file| sum.saturating_add(file.sectors * 512));
+        writeln!(
+            job,
+            "total {}",
+            if units { describe::size(bytes) } else { bytes.div_ceil(1024).to_string() }
+        );
+    }
+    for (entry, file) in listing.iter().zip(files) {
+        let Some(file) = file else { continue };
+        let path = path::join(directory, entry.name);
+        let target =
+            (file.kind == Kind::Symlink).then(|| job.check(&path, fs::read_link(&path))).flatten();
+        write!(job, "{}{} ", number(entry), describe::mode(&file));
+        cells(&file).iter().zip(widths).for_each(|(cell, width)| write!(job, "{cell:>width$} "));
+        job.print(describe::date(file.modified, "%F %R "));
+        job.print_name(entry.name);
+        if let Some(target) = target {
+            job.print(" -> ");
+            job.print_name(&target);
+        }
+        job.print("\n");
+    }
+    Ok(())
+}

@@ -1,0 +1,51 @@
+//! `ps`: lists the processes, and whom each is waiting for.
+
+use crate::describe;
+use crate::job::{Command, Job};
+use alloc::format;
+use alloc::string::{String, ToString};
+use alloc::vec;
+use runtime::abi::process::State;
+use runtime::process::Pid;
+use runtime::protocol::supervisor::Process;
+use runtime::{Result, system};
+use sapwood_utils::layout;
+
+pub const COMMAND: Command = Command {
+    usage: "ps",
+    about: "List the processes and whom each is blocked on, and show the free memory.\n\
+            TICKS counts the 10 ms timer ticks that found the process running.",
+    options: Some(""),
+    operands: 0..=0,
+    run,
+};
+
+fn run(job: &mut Job) -> Result<()> {
+    let all = system::processes()?;
+    let mut rows = vec![["PID", "PARENT", "NAME", "MEMORY", "TICKS", "STATE"].map(String::from)];
+    rows.extend(all.iter().map(|process| {
+        let [pid, parent] = [process.pid, process.parent].map(|pid| pid.0.to_string());
+        let (memory, ticks) = (describe::size(process.memory), process.ticks.to_string());
+        [pid, parent, process.name.to_string(), memory, ticks, state(process, &all)]
+    }));
+    job.print(layout::table(b">><>><", &rows));
+    let resources = system::resources()?;
+    let (free, total) = (resources.free_memory / 1024, resources.total_memory / 1024);
+    writeln!(job, "memory: {free} KiB free of {total} KiB");
+    Ok(())
+}
+
+/// A process as `name (number)`.
+pub fn label(pid: Pid, all: &[Process]) -> String {
+    let found = all.iter().find(|process| process.pid == pid);
+    format!("{} ({})", found.map_or("?", |process| &process.name), pid.0)
+}
+
+fn state(process: &Process, all: &[Process]) -> String {
+    match (process.state, process.awaited, process.peer) {
+        (State::Calling, Some(child), _) => format!("waiting for {}", label(child, all)),
+        (State::Calling, _, Some(peer)) => format!("calling {}", label(peer, all)),
+        (State::Sending, _, Some(peer)) => format!("queued at {}", label(peer, all)),
+        (state, ..) => format!("{state:?}").to_ascii_lowercase(),
+    }
+}

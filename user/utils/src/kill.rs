@@ -1,0 +1,58 @@
+//! The work of `kill`, which is a program and also a builtin of the shell.
+
+use core::fmt::Arguments;
+use runtime::process::{self, Pid};
+use runtime::{Bytes, Error, Result, env, system};
+
+/// How to call it.
+pub const USAGE: &str = "kill PID|NAME...";
+/// What it does.
+pub const ABOUT: &str = "End processes, by number or by name.";
+
+/// There are no signals. These, which would end a process on Unix, are accepted out of habit.
+const FATAL_SIGNALS: [&[u8]; 6] = [b"-9", b"-15", b"-KILL", b"-TERM", b"-SIGKILL", b"-SIGTERM"];
+
+/// Ends the processes that `arguments` name, and returns the exit status.
+pub fn run(mut arguments: &[&[u8]], mut complain: impl FnMut(Arguments)) -> u8 {
+    if arguments.first().is_some_and(|first| FATAL_SIGNALS.contains(first)) {
+        arguments = &arguments[1..];
+    }
+    match arguments {
+        [b"--", rest @ ..] => arguments = rest,
+        [option @ [b'-', ..], ..] => {
+            complain(format_args!("{}: there are no signals (usage: {USAGE})", Bytes(option)));
+            return 2;
+        }
+        _ => {}
+    }
+    if arguments.is_empty() {
+        complain(format_args!("missing operand (usage: {USAGE})"));
+        return 2;
+    }
+    let mut status = 0;
+    for target in arguments {
+        let result =
+            crate::parse(target).map_or_else(|| kill_named(target), |n| process::kill(Pid(n)));
+        if let Err(error) = result {
+            complain(format_args!("{}: {error}", Bytes(target)));
+            status = 1;
+        }
+    }
+    status
+}
+
+/// Ends every other process of this name.
+fn kill_named(name: &[u8]) -> Result<()> {
+    let mut found = system::processes()?;
+    found.retain(|process| process.name.as_bytes() == name && process.pid != env::pid());
+    let mut result = Err(Error::NoSuchProcess);
+    for process in &found {
+        match process::kill(process.pid) {
+            // It has ended by itself since the listing.
+            Err(Error::NoSuchProcess) => {}
+            outcome if matches!(result, Ok(()) | Err(Error::NoSuchProcess)) => result = outcome,
+            _ => {}
+        }
+    }
+    result
+}

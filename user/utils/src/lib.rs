@@ -1,0 +1,15 @@
+//! What the commands share with the shell: killing by name, long paths, and laying out lists.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+pub mod kill;
+pub mod layout;
+pub mod path;
+
+/// The number, or other value, that an argument spells.
+pub fn parse<T: core::str::FromStr>(argument: &[u8]) -> Option<T> {
+    str::from_utf8(argument).ok()?.parse().ok()
+}
