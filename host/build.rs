@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 /// Guest packages whose programs stay out of the boot image.
-const NOT_SHIPPED: [&str; 2] = ["sapwood-examples", "sapwood-test-guest"];
+const NOT_SHIPPED: [&str; 2] = ["sapwood-examples", "sapwood-test-*"];
 /// This one binary is offered under the name of each file in the folder.
 const MULTI_CALL: (&str, &str) = ("utils", "user/utils/src/commands");
 

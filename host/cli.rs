@@ -27,14 +27,34 @@ struct Cli {
     verbose: bool,
     #[arg(short = 'c', value_name = "LINE")]
     command: Option<OsString>,
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    #[command(subcommand)]
+    tool: Option<Tool>,
+}
+
+#[derive(clap::Subcommand)]
+enum Tool {
+    Pintos(crate::pintos::Args),
+    Trace(crate::trace::Args),
+    Bench(crate::bench::Args),
 }
 
 /// Runs the launcher, and returns its exit status.
 pub fn main() -> u8 {
-    boot(Cli::parse()).unwrap_or_else(|error| {
+    crate::pintos::run_as_link().unwrap_or_else(|| run(Cli::parse())).unwrap_or_else(|error| {
         eprintln!("sapwood: {error:#}");
         FAILED
     })
+}
+
+fn run(mut cli: Cli) -> Result<u8> {
+    match cli.tool.take() {
+        Some(Tool::Pintos(args)) => crate::pintos::run(args),
+        Some(Tool::Trace(args)) => crate::trace::run(args),
+        Some(Tool::Bench(args)) => crate::bench::run(args),
+        None => boot(cli),
+    }
 }
 
 fn boot(cli: Cli) -> Result<u8> {
@@ -49,6 +69,7 @@ fn boot(cli: Cli) -> Result<u8> {
         memory_mib: cli.mem,
         timeout: cli.timeout.map(Duration::from_secs_f64),
         verbose: cli.verbose,
+        trace: cli.trace.as_deref().map(crate::trace::create).transpose()?,
         gdb: cli.gdb.then_some(1234),
         ..Boot::default()
     };

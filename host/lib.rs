@@ -4,7 +4,10 @@
 
 #![deny(unsafe_code)]
 
+pub mod bench;
 pub mod cli;
 pub mod disk;
 pub mod guest;
 pub mod machine;
+pub mod pintos;
+pub mod trace;

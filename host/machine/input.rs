@@ -19,7 +19,7 @@ impl Read for RawStdin {
         loop {
             match rustix::io::read(io::stdin(), &mut *buffer) {
                 Err(Errno::AGAIN) => {
-                    drop(poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], None))
+                    _ = poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], None)
                 }
                 result => return Ok(result?),
             }

@@ -14,15 +14,25 @@ use abi::process::{Ending, State};
 use abi::trace::Kind;
 use zerocopy::IntoBytes;
 
-/// A driver's line.
+/// A process's interrupt line.
 #[derive(Clone, Copy)]
 pub struct Interrupt {
     line: u8,
     phase: Phase,
 }
 
+impl Interrupt {
+    pub const NONE: Interrupt = Interrupt { line: 0, phase: Phase::None };
+
+    pub fn is_none(self) -> bool {
+        self.phase == Phase::None
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
+    /// The process has no line.
+    None,
     /// Masked, until the driver waits.
     Closed,
     Open,
@@ -52,16 +62,17 @@ impl Kernel {
         let owner = self.lines.owners.get_mut(line as usize).ok_or(Error::BadArgument)?;
         let line = line as u8;
         let taken = *owner != Slot::NONE || [pic::TIMER, pic::CASCADE].contains(&line);
-        if taken || self.processes[slot].interrupt.is_some() {
+        if taken || !self.processes[slot].interrupt.is_none() {
             return Err(Error::Busy);
         }
         *owner = slot;
-        self.processes[slot].interrupt = Some(Interrupt { line, phase: Phase::Closed });
+        self.processes[slot].interrupt = Interrupt { line, phase: Phase::Closed };
         Ok(())
     }
 
     pub fn release_interrupt(&mut self, slot: Slot) {
-        if let Some(Interrupt { line, .. }) = self.processes[slot].interrupt.take() {
+        let Interrupt { line, phase } = self.processes[slot].interrupt;
+        if phase != Phase::None {
             self.lines.pic.set_open(line, false);
             self.lines.owners[usize::from(line)] = Slot::NONE;
         }
@@ -71,9 +82,9 @@ impl Kernel {
     /// or else opens its line.
     pub fn take_interrupt(&mut self, slot: Slot) -> bool {
         let process = &mut self.processes[slot];
-        let Some(Interrupt { line, phase }) = &mut process.interrupt else { return false };
+        let Interrupt { line, phase } = &mut process.interrupt;
         match *phase {
-            Phase::Open => {}
+            Phase::None | Phase::Open => {}
             Phase::Closed => {
                 *phase = Phase::Open;
                 self.lines.pic.set_open(*line, true);
@@ -102,8 +113,8 @@ impl Kernel {
         let owner = self.lines.owners[usize::from(line % pic::LINES)];
         if line == pic::TIMER {
             self.tick();
-        } else if let Some(interrupt) = &mut self.processes[owner].interrupt {
-            interrupt.phase = Phase::Pending;
+        } else if owner != Slot::NONE {
+            self.processes[owner].interrupt.phase = Phase::Pending;
             self.lines.pic.set_open(line, false);
             self.trace_event(Kind::Interrupt, Slot::NONE, owner, Badge(0), line.into());
             if matches!(self.processes[owner].state, State::Receiving | State::Sleeping) {

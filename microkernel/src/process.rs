@@ -45,7 +45,7 @@ pub struct Process {
     pub priority: Priority,
     pub rights: Rights,
     pub ports: PortMap,
-    pub interrupt: Option<Interrupt>,
+    pub interrupt: Interrupt,
     /// The server, while `Sending` or `Calling`.
     pub peer: Slot,
     /// Counts its calls, so that a late reply cannot answer a later one.
@@ -60,6 +60,7 @@ pub struct Process {
 }
 
 impl Process {
+    /// All zeros, which keeps the table out of the kernel's file.
     const EMPTY: Process = Process {
         context: Context::EMPTY,
         space: Space::NONE,
@@ -69,7 +70,7 @@ impl Process {
         priority: Priority::Program,
         rights: Rights::empty(),
         ports: PortMap::NONE,
-        interrupt: None,
+        interrupt: Interrupt::NONE,
         peer: Slot::NONE,
         serial: 0,
         unread: 0,

@@ -1,14 +1,11 @@
 //! Time: the time-stamp counter measured against the HPET, and the PIT's periodic tick.
 
-use super::{physical, write_port};
+use super::{register, write_port};
 use abi::Clock;
-use core::ptr::NonNull;
-use volatile::VolatilePtr;
 
-const HPET: u64 = 0xfed0_0000;
-const HPET_PERIOD: u64 = 0x04;
-const HPET_ENABLE: u64 = 0x10;
-const HPET_COUNTER: u64 = 0xf0;
+const HPET_PERIOD: u64 = 0xfed0_0004;
+const HPET_ENABLE: u64 = 0xfed0_0010;
+const HPET_COUNTER: u64 = 0xfed0_00f0;
 const PIT_HERTZ: u64 = 1_193_182;
 const FEMTOSECONDS_PER_NANOSECOND: u64 = 1_000_000;
 /// How long to measure for. The error is about one part in ten thousand.
@@ -20,17 +17,12 @@ pub fn count() -> u64 {
     unsafe { core::arch::x86_64::_rdtsc() }
 }
 
-fn hpet(register: u64) -> VolatilePtr<'static, u32> {
-    // SAFETY: the HPET's registers lie in the mapped 4 GiB, and only this module uses them.
-    unsafe { VolatilePtr::new(NonNull::new_unchecked(physical(HPET + register))) }
-}
-
 /// Reads both counters at one moment. The host may pause QEMU at any time, so the tightest of
 /// several tries counts.
 fn sample() -> (u64, u32) {
     let tries = (0..16).map(|_| {
         let before = count();
-        let reference = hpet(HPET_COUNTER).read();
+        let reference = register(HPET_COUNTER).read();
         let spread = count() - before;
         (spread, before + spread / 2, reference)
     });
@@ -39,9 +31,9 @@ fn sample() -> (u64, u32) {
 
 /// Measures the counter's rate and starts the tick.
 pub fn start() -> Clock {
-    let period = u64::from(hpet(HPET_PERIOD).read());
+    let period = u64::from(register(HPET_PERIOD).read());
     assert!(period != 0, "the machine has no HPET");
-    hpet(HPET_ENABLE).write(1);
+    register(HPET_ENABLE).write(1);
     let (origin, first) = sample();
     let scale = loop {
         let (count, reference) = sample();

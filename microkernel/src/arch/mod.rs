@@ -14,6 +14,8 @@ pub mod pic;
 pub mod space;
 
 use core::fmt::Write;
+use core::ptr::NonNull;
+use volatile::VolatilePtr;
 use x86_64::instructions::port::Port;
 
 core::arch::global_asm!(include_str!("../../abi/routines.s"));
@@ -24,6 +26,12 @@ const PHYSICAL_BASE: u64 = 0xffff_8000_0000_0000;
 /// The kernel's pointer to a physical address.
 fn physical<T>(address: u64) -> *mut T {
     (PHYSICAL_BASE + address) as *mut T
+}
+
+/// A register of the HPET or the local APIC.
+fn register(address: u64) -> VolatilePtr<'static, u32> {
+    // SAFETY: these registers lie in the mapped 4 GiB, apart from all memory.
+    unsafe { VolatilePtr::new(NonNull::new_unchecked(physical(address))) }
 }
 
 fn write_port(port: u16, value: u8) {

@@ -11,6 +11,8 @@ pub const TIMER: u8 = 0;
 /// The line on which the second controller reports to the first.
 pub const CASCADE: u8 = 2;
 
+const APIC_SPURIOUS: u64 = 0xfee0_00f0;
+const APIC_LINT0: u64 = 0xfee0_0350;
 const FIRST: u16 = 0x20;
 const SECOND: u16 = 0xa0;
 
@@ -26,6 +28,8 @@ impl Pic {
 
     /// Programs both controllers to end interrupts by themselves, and lets the timer through.
     pub fn start(&mut self) {
+        super::register(APIC_SPURIOUS).write(0x1ff); // the local APIC on,
+        super::register(APIC_LINT0).write(0x700); // and passing the PICs' signal through
         for (chip, vector, wiring) in
             [(FIRST, FIRST_VECTOR, 1 << CASCADE), (SECOND, FIRST_VECTOR + 8, CASCADE)]
         {

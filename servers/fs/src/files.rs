@@ -150,6 +150,10 @@ impl Server {
         let position = match to {
             SeekFrom::Start(offset) => Some(offset),
             SeekFrom::Current(step) => file.position.checked_add_signed(step),
+            SeekFrom::Data(offset) => match self.fs.next_data(file.inode, offset).for_client()? {
+                None => Some(self.size(file)?),
+                found => found,
+            },
             SeekFrom::End(step) => self.size(file)?.checked_add_signed(step),
         };
         let position = position.filter(|&at| at <= MAX_POSITION).ok_or(Error::InvalidArgument)?;

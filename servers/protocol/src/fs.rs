@@ -154,6 +154,8 @@ pub enum SeekFrom {
     Start(u64),
     End(i64),
     Current(i64),
+    /// To the first byte from this offset on that is not in a hole, or else to the end.
+    Data(u64),
 }
 
 /// What `Remove` may remove. A directory must be empty.
