@@ -46,7 +46,7 @@ impl Server {
         let file = OpenFile { inode, kind, mode, position: 0 };
         self.fs.hold(inode).for_client()?;
         if mode.contains(OpenMode::TRUNCATE) {
-            self.resize(file, 0).inspect_err(|_| drop(self.fs.release(inode)))?;
+            self.resize(file, 0).inspect_err(|_| _ = self.fs.release(inode))?;
         }
         self.sessions.open(session, fd, file);
         Ok(Reply::Opened { fd, inode: inode.0, kind })
@@ -167,29 +167,18 @@ impl Server {
         let file = *self.sessions.file(session, fd)?;
         let room = lent.length.min(self.buffer.len());
         let (batch, mut used, mut refused) = (&mut self.buffer[..room], 0, false);
-        let mut end = file.start(at)?;
-        loop {
-            let mut taken = None;
-            end = self
-                .fs
-                .read_dir(file.inode, end, |entry| {
-                    if taken.is_some() {
-                        return false;
-                    }
-                    let Some(record) = batch.get_mut(used..used + HEADER + entry.name.len()) else {
-                        refused = true;
-                        return false;
-                    };
-                    record[HEADER..].copy_from_slice(entry.name);
-                    taken = Some((entry.inode.0, convert::kind(entry.kind), entry.name.len()));
-                    true
-                })
-                .for_client()?;
-            let Some((inode, kind, length)) = taken else { break };
-            batch[used..][..HEADER]
-                .copy_from_slice(Entry::new(end, inode, kind, length as u8).as_bytes());
-            used += HEADER + length;
-        }
+        let pack = |ext3::Entry { name, inode, kind, next }: ext3::Entry| {
+            let Some(record) = batch.get_mut(used..used + HEADER + name.len()) else {
+                refused = true;
+                return false;
+            };
+            let header = Entry::new(next, inode.0, convert::kind(kind), name.len() as u8);
+            record[..HEADER].copy_from_slice(header.as_bytes());
+            record[HEADER..].copy_from_slice(name);
+            used += record.len();
+            true
+        };
+        let end = self.fs.read_dir(file.inode, file.start(at)?, pack).for_client()?;
         if used == 0 && refused {
             return Err(Error::InvalidArgument); // an empty answer would mean the end
         }

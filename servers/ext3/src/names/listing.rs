@@ -15,6 +15,8 @@ pub struct Entry<'a> {
     pub inode: InodeNo,
     /// What the inode is.
     pub kind: Kind,
+    /// The cursor that goes on after this entry.
+    pub next: u64,
 }
 
 #[inline]
@@ -73,7 +75,8 @@ impl<D: Disk> FileSystem<D> {
                     Kind::from_mode(raw.mode).ok_or(Damage::Link(dir.no.0))?
                 }
             };
-            if !take(Entry { name: record.name, inode, kind }) {
+            let next = start + record.end() as u64;
+            if !take(Entry { name: record.name, inode, kind, next }) {
                 *cursor = start + offset as u64;
                 return Ok(false);
             }

@@ -1,0 +1,84 @@
+#!/usr/bin/env bash
+# The project's commands. Each installs the Debian packages that it needs, and then calls cargo.
+set -euo pipefail
+root=$(dirname "$(readlink -f "$0")")
+
+build_packages=(gcc libc6-dev)
+run_packages=(qemu-system-x86)
+test_packages=(e2fsprogs fdisk util-linux gdb)
+long_packages=(busybox-static cpio)
+
+usage() {
+    cat <<'END'
+usage: ./x run [ARGUMENTS]   build, then boot; ARGUMENTS go to sapwood
+       ./x build             build target/release/sapwood
+       ./x test [--long]     run the tests; --long adds those that take minutes
+       ./x lint              check the format, and run clippy on all code
+END
+}
+
+fail() {
+    echo "x: $*" >&2
+    exit 2
+}
+
+install_missing() {
+    command -v cargo >/dev/null || fail "cargo was not found; install stable Rust first"
+    if ! command -v dpkg-query >/dev/null; then
+        echo "x: this is not Debian; make sure that you have the equivalents of: $*" >&2
+        return
+    fi
+    local package missing=() as_root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null || fail "as root, run: apt-get install ${missing[*]}"
+        as_root=(sudo)
+    fi
+    echo "x: installing the Debian packages ${missing[*]}" >&2
+    "${as_root[@]}" apt-get update -qq >&2 </dev/null
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null </dev/null
+}
+
+command=${1-}
+shift || true
+case $command in
+run)
+    install_missing "${build_packages[@]}" "${run_packages[@]}"
+    exec cargo run --locked --release --manifest-path "$root/Cargo.toml" -- "$@"
+    ;;
+build)
+    install_missing "${build_packages[@]}"
+    cd "$root"
+    cargo build --locked --release
+    ;;
+test)
+    options=()
+    case $* in
+    "") ;;
+    --long) options=(--include-ignored) test_packages+=("${long_packages[@]}") ;;
+    *) fail "test takes only --long" ;;
+    esac
+    install_missing "${build_packages[@]}" "${run_packages[@]}" "${test_packages[@]}"
+    cd "$root"
+    cargo test --locked --workspace --no-fail-fast -- "${options[@]}"
+    ;;
+lint)
+    install_missing "${build_packages[@]}"
+    cd "$root"
+    cargo fmt --all --check
+    cargo fmt --check --manifest-path tests/fuzz/Cargo.toml
+    cargo clippy --locked --workspace --all-targets -- -D warnings
+    cargo clippy --locked --workspace --exclude sapwood --bins --features guest --profile guest \
+        --target-dir target/guest-build -- -D warnings
+    ;;
+help | -h | --help) usage ;;
+*)
+    usage >&2
+    exit 2
+    ;;
+esac
