@@ -30,9 +30,13 @@ pub trait Driver: Sized {
 
     /// Returns when every earlier write would survive a power cut.
     fn flush(&mut self) -> Result<()>;
+
+    /// Clears an interrupt that came between requests. A PCI device repeats its interrupt until
+    /// then. The IDE line fires only once, and needs nothing.
+    fn acknowledge(&mut self) {}
 }
 
-/// What a driver has been granted. Its interrupt arrives in [`runtime::hardware::await_interrupt`].
+/// What a driver has been granted. Its interrupt wakes [`crate::sleep_until`].
 pub struct Device(supervisor::Device);
 
 impl Device {
@@ -67,10 +71,14 @@ pub fn serve<D: Driver>() -> Result<()> {
     let mut driver = D::start(Device(device))?;
     let mut inbox = Inbox::<MAX_REPLY>::default();
     loop {
-        if let Event::Call(call) = inbox.next(None) {
-            let reply = call.decode().and_then(|request| handle(&mut driver, window, request));
-            let caller = call.caller;
-            inbox.answer(caller, &reply);
+        match inbox.next(None) {
+            Event::Call(call) => {
+                let reply = call.decode().and_then(|request| handle(&mut driver, window, request));
+                let caller = call.caller;
+                inbox.answer(caller, &reply);
+            }
+            Event::Interrupt => driver.acknowledge(),
+            _ => {}
         }
     }
 }

@@ -7,8 +7,8 @@
 //!
 //! A driver may report an error, fault, hang or be killed at any moment. Its device is then reset,
 //! which may lose writes that were acknowledged but not flushed. The client hides all that: see
-//! [`Client`]. A driver is trusted not to acknowledge what it has not done, and not to aim DMA
-//! outside the memory that it was given.
+//! [`Client`]. A driver is trusted not to acknowledge what it has not done, not to change the
+//! window outside a read's buffer, and not to aim DMA outside the memory that it was given.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -19,9 +19,11 @@ mod client;
 mod driver;
 mod link;
 mod messages;
+mod wait;
 
 pub use client::Client;
 pub use driver::{Device, Driver, serve};
 pub use link::Link;
 pub use messages::{Content, MAX_SECTORS, Reply, Request, SECTOR, Sector, Transfer};
 pub use runtime::protocol::supervisor::DeviceId;
+pub use wait::{sleep_until, spin_until};

@@ -26,7 +26,7 @@ impl Link {
     }
 
     /// Connects to this driver's successor, restarting it if it still runs. For a `last_try`, a
-    /// user's own driver gives way to the built-in one that it replaced.
+    /// user's own driver gives way to the built-in one for its controller.
     pub fn restart(&self, last_try: bool) -> Result<Link> {
         Link::ask(supervisor::Request::ConnectDisk { failed: Some(self.driver), last_try })
     }

@@ -1,5 +1,6 @@
 //! The messages. Variants are only added at the end, and their fields never change.
 
+use core::fmt;
 use serde::{Deserialize, Serialize};
 
 /// The size of a sector in bytes.
@@ -23,6 +24,18 @@ pub enum Request {
     Write(Transfer),
     /// Returns when every acknowledged write would survive a power cut. `Done`.
     Flush,
+}
+
+impl fmt::Display for Request {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (verb, Transfer { at, count, .. }) = match self {
+            Request::Size => return f.write_str("asking for the size"),
+            Request::Flush => return f.write_str("flushing"),
+            Request::Read(transfer) => ("reading", transfer),
+            Request::Write(transfer) => ("writing", transfer),
+        };
+        write!(f, "{verb} {count} sectors at {}", at.0)
+    }
 }
 
 /// What the driver answers.

@@ -1,18 +1,15 @@
 //! The channel's registers: resetting the disk, giving it commands, and waiting for it.
-//!
-//! Every wait has a deadline, since a confused device may never interrupt.
 
 use crate::ata::{self, Identity, Status, Transfer};
-use block::{Device, DeviceId, MAX_SECTORS, SECTOR, Sector};
-use runtime::hardware::{Port, Shared, await_interrupt};
-use runtime::time::{Duration, Instant};
+use block::{Device, DeviceId, MAX_SECTORS, SECTOR, Sector, sleep_until, spin_until};
+use runtime::hardware::{Port, Shared};
 use runtime::{Error, Result, system};
 
 /// PCI's class and subclass of an IDE controller.
 pub const CONTROLLER: DeviceId = DeviceId::Class(0x01, 0x01);
 
-/// How long a command may take. The standard allows a flush about this long.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// The base address register of the bus master's ports. The first is its command register.
+pub const BUS_MASTER_BAR: usize = 4;
 
 // Offsets from the command block's first port.
 const DATA: u16 = 0;
@@ -59,42 +56,32 @@ impl Registers {
         }
     }
 
+    fn is_busy(self) -> bool {
+        self.status().contains(Status::BUSY)
+    }
+
+    /// Also clears the interrupt.
+    fn status(self) -> Status {
+        Status::from_bits_retain(self.read(COMMAND))
+    }
+
     /// Spins until the device is not busy. For the short waits that raise no interrupt.
     fn poll(self) -> Result<Status> {
-        let deadline = deadline();
         self.settle();
-        while Status::from_bits_retain(self.control.read8()).contains(Status::BUSY) {
-            if Instant::now() > deadline {
-                return Err(runtime::abi::Error::TimedOut.into());
-            }
-        }
-        Ok(Status::from_bits_retain(self.read(COMMAND)))
+        spin_until(|| !self.is_busy()).map(|()| self.status())
     }
 
     /// Sleeps until the device is not busy, and fails if it reports an error.
     fn wait(self) -> Result<Status> {
-        let deadline = deadline();
         self.settle();
-        loop {
-            let status = Status::from_bits_retain(self.read(COMMAND));
-            if status.contains(Status::BUSY) {
-                await_interrupt(deadline)?;
-            } else if status.intersects(Status::ERROR | Status::FAULT) {
-                system::log(format_args!(
-                    "ide: {status:?}, error register {:#04x}",
-                    self.read(ERROR)
-                ));
-                return Err(Error::Io);
-            } else {
-                return Ok(status);
-            }
+        sleep_until(|| !self.is_busy())?;
+        let status = self.status();
+        if status.intersects(Status::ERROR | Status::FAULT) {
+            system::log(format_args!("ide: {status:?}, error register {:#04x}", self.read(ERROR)));
+            return Err(Error::Io);
         }
+        Ok(status)
     }
-}
-
-/// When to give up on a command that starts now.
-pub fn deadline() -> Instant {
-    Instant::now() + PATIENCE
 }
 
 fn expect_data(status: Status) -> Result<()> {
@@ -105,6 +92,9 @@ impl Channel {
     /// Resets the channel, which ends whatever it was doing, and identifies the disk.
     pub fn open(device: &Device) -> Result<Channel> {
         let registers = Registers { command_block: device.ports(0)?, control: device.ports(1)? };
+        if let Ok(bus_master) = device.ports(BUS_MASTER_BAR) {
+            bus_master.write8(0); // stops a transfer that a dead driver began
+        }
         registers.control.write8(SOFT_RESET);
         (0..13).for_each(|_| registers.settle()); // the reset must last 5 µs
         registers.control.write8(0);

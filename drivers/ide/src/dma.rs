@@ -2,16 +2,13 @@
 //! and interrupts once.
 
 use crate::ata::{self, Transfer};
-use crate::channel::{CONTROLLER, Channel, deadline};
+use crate::channel::{BUS_MASTER_BAR, CONTROLLER, Channel};
 use crate::regions::{Region, regions};
-use block::{Device, DeviceId, Driver, Sector};
-use runtime::hardware::{Port, Shared, await_interrupt};
+use block::{Device, DeviceId, Driver, Sector, sleep_until};
+use runtime::hardware::{Port, Shared};
 use runtime::{Error, Result};
 
-/// The base address register of the bus master's ports.
-const BUS_MASTER_BAR: usize = 4;
-
-// Offsets from the first of those ports.
+// Offsets from the bus master's first port.
 const COMMAND: u16 = 0;
 const STATUS: u16 = 2;
 const TABLE: u16 = 4;
@@ -45,10 +42,7 @@ impl Dma {
             self.channel.begin(command, at, piece);
             control.write8(direction | START);
 
-            let deadline = deadline();
-            while status.read8() & (FAILED | INTERRUPTED) == 0 && await_interrupt(deadline).is_ok()
-            {
-            }
+            sleep_until(|| status.read8() & (FAILED | INTERRUPTED) != 0)?;
             let outcome = status.read8() & (FAILED | INTERRUPTED);
             control.write8(0);
             if outcome != INTERRUPTED {
@@ -65,7 +59,6 @@ impl Driver for Dma {
 
     fn start(device: Device) -> Result<Dma> {
         let bus_master = device.ports(BUS_MASTER_BAR)?;
-        bus_master.offset(COMMAND).write8(0); // stops a transfer that a dead driver began
         Ok(Dma { channel: Channel::open(&device)?, bus_master, table: device.descriptors() })
     }
 

@@ -50,8 +50,8 @@ pub enum Request<'a> {
     /// From a disk driver: asks for its device. `Device`.
     Claim(DeviceId),
     /// From the file server: asks for the disk driver, restarted if it is still the process
-    /// `failed`. For a `last_try`, a user's own driver gives way to the built-in one that it
-    /// replaced. `Disk`, with a handle.
+    /// `failed`. For a `last_try`, a user's own driver gives way to the built-in one for its
+    /// controller. `Disk`, with a handle.
     ConnectDisk { failed: Option<Pid>, last_try: bool },
     /// From the file server, after [`crate::Signal::SwapDriver`]: the disk is flushed, so stop the
     /// old driver and start the new. `Disk`, with a handle.

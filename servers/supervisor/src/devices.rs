@@ -16,6 +16,8 @@ pub struct Devices {
     known: Vec<(Function, Resources)>,
     /// The running driver's.
     claimed: Option<Function>,
+    /// The one that was claimed last, whose transfer may not have ended.
+    last: Option<Function>,
 }
 
 impl Devices {
@@ -41,7 +43,7 @@ impl Devices {
             }
             sys::configure(pid, Setting::Interrupt, line.into(), 0)?;
             function.set_bus_master(true);
-            self.claimed = Some(function);
+            (self.claimed, self.last) = (Some(function), Some(function));
         }
         let start = pool.descriptors.start + index as u64 * DESCRIPTOR_MEMORY;
         let descriptors = pool::share(pid, Region { start, length: DESCRIPTOR_MEMORY })?;
@@ -53,6 +55,11 @@ impl Devices {
         if let Some(function) = self.claimed.take() {
             function.set_bus_master(false);
         }
+    }
+
+    /// Whether `id` names the controller that was claimed last.
+    pub fn was_last(&self, id: DeviceId) -> bool {
+        self.last.is_some() && self.last == Function::find_storage(id)
     }
 
     fn find(&mut self, id: DeviceId) -> Result<usize> {

@@ -6,6 +6,7 @@
 //! answered. If the new driver was no good, the old one is started again.
 
 use crate::launch::{Launch, mint};
+use crate::limits::MAX_OWN_DRIVER;
 use crate::loader::Executable;
 use crate::table::{self, DRIVERS, RAM_DRIVER};
 use crate::{Answer, Supervisor, platform, pool};
@@ -14,10 +15,8 @@ use alloc::vec::Vec;
 use runtime::abi::process::Ending;
 use runtime::abi::{self, Pid};
 use runtime::ipc::{self, Caller, Lent};
-use runtime::protocol::supervisor::{
-    self, ActiveDriver, DeviceId, MAX_PROGRAM, Name, Reply, name_of,
-};
-use runtime::protocol::{ProgramFault, Signal};
+use runtime::protocol::Signal;
+use runtime::protocol::supervisor::{self, ActiveDriver, DeviceId, Name, Reply, name_of};
 use runtime::{Error, Result, sys, system};
 
 /// A driver's program.
@@ -26,6 +25,16 @@ struct Program {
     name: Name,
     /// A user's own build. It is kept here, since the disk is out of reach when it must be restarted.
     own: Option<Rc<Vec<u8>>>,
+}
+
+impl Program {
+    fn built_in(name: &str) -> Program {
+        Program { name: name_of(name.as_bytes()), own: None }
+    }
+
+    fn is_ram(&self) -> bool {
+        self.own.is_none() && self.name == RAM_DRIVER
+    }
 }
 
 struct Swap {
@@ -37,8 +46,6 @@ struct Swap {
 
 pub struct Disk {
     program: Program,
-    /// The last built-in driver that served.
-    built_in: Name,
     running: Option<Pid>,
     /// Whether the file server has had a handle to it. One that dies before then is restarted only
     /// on demand, so a driver that cannot start does not keep the supervisor busy.
@@ -52,17 +59,18 @@ pub struct Disk {
 
 impl Disk {
     pub fn new(driver: &str) -> Disk {
-        if DRIVERS.iter().all(|(name, _)| *name != driver) {
-            let names: Vec<&str> = DRIVERS.iter().map(|(name, _)| *name).collect();
+        if !table::is_driver(driver) {
+            let names: Vec<&str> = DRIVERS.iter().map(|(name, ..)| *name).collect();
             platform::fail(format_args!(
                 "no driver is named {driver:?}; there are {}",
                 names.join(", ")
             ));
         }
-        let name = name_of(driver.as_bytes());
+        if driver == RAM_DRIVER {
+            system::log_error(format_args!("the ram driver works on a copy; changes are not kept"));
+        }
         Disk {
-            built_in: name.clone(),
-            program: Program { name, own: None },
+            program: Program::built_in(driver),
             running: None,
             connected: false,
             was_killed: false,
@@ -76,7 +84,7 @@ impl Disk {
     pub fn describe(&self, index: usize) -> Result<supervisor::Driver> {
         let Program { name: active, own } = &self.program;
         let built_in =
-            DRIVERS.iter().map(|&(name, about)| (name, about, own.is_none() && name == active));
+            DRIVERS.iter().map(|&(name, _, about)| (name, about, own.is_none() && name == active));
         let own = own.as_ref().map(|_| (active.as_str(), "loaded from the disk", true));
         let (name, about, is_active) = built_in.chain(own).nth(index).ok_or(Error::NotFound)?;
         let history =
@@ -153,10 +161,7 @@ impl Supervisor {
         // A driver that was killed on request has not failed, so this is not its last try after all.
         let at_fault = self.disk.running == failed || !self.disk.was_killed;
         if last_try && at_fault && self.disk.program.own.is_some() {
-            let (own, name) = (&self.disk.program.name, self.disk.built_in.clone());
-            system::log_error(format_args!("driver {own} keeps failing; {name} takes over"));
-            self.disk.program = Program { name, own: None };
-            self.stop_driver();
+            self.fall_back();
         }
         let driver = match self.disk.running {
             Some(pid) if Some(pid) != failed => pid,
@@ -168,12 +173,22 @@ impl Supervisor {
         Ok(Answer::WithHandle(Reply::Disk(disk), mint(driver, 1)?))
     }
 
+    /// Replaces a user's driver with the built-in one for the same controller. Only that one can
+    /// reset it, and so end a write that might otherwise land after later ones.
+    fn fall_back(&mut self) {
+        let same = DRIVERS.iter().find(|(_, device, _)| self.devices.was_last(*device));
+        let (name, ..) = same.unwrap_or(&DRIVERS[0]);
+        let own = core::mem::replace(&mut self.disk.program, Program::built_in(name)).name;
+        system::log_error(format_args!("driver {own} keeps failing; {name} takes over"));
+        self.stop_driver();
+    }
+
     /// The `SwapDriver` request.
     pub fn request_swap(&mut self, user: Caller, name: &str, lent: Option<Lent>) -> Result<Answer> {
-        if lent.is_none() && DRIVERS.iter().all(|(known, _)| *known != name) {
+        if lent.is_none() && !table::is_driver(name) {
             return Err(Error::NotFound);
         }
-        if self.disk.built_in == RAM_DRIVER || (lent.is_none() && name == RAM_DRIVER) {
+        if self.disk.program.is_ram() || (lent.is_none() && name == RAM_DRIVER) {
             return Err(Error::RamDisk);
         }
         if self.disk.swap.is_some() {
@@ -202,9 +217,6 @@ impl Supervisor {
         let Some(Swap { user, other, begun }) = self.disk.swap.take() else { return };
         if verdict.is_ok() {
             self.disk.swaps += 1;
-            if self.disk.program.own.is_none() {
-                self.disk.built_in = self.disk.program.name.clone();
-            }
         } else if begun {
             self.disk.program = other;
             self.stop_driver();
@@ -223,8 +235,8 @@ impl Supervisor {
 }
 
 fn copy_program(lent: Lent) -> Result<Rc<Vec<u8>>> {
-    if lent.length as u64 > MAX_PROGRAM {
-        return Err(Error::BadProgram(ProgramFault::TooLarge));
+    if lent.length > MAX_OWN_DRIVER {
+        return Err(Error::TooLarge);
     }
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(lent.length).map_err(|_| abi::Error::NoMemory)?;

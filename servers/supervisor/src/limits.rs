@@ -22,6 +22,8 @@ pub const KEPT_MEMORY: u64 = 4 * PAGE;
 pub const DESCRIPTOR_MEMORY: u64 = 64 << 10;
 /// How many storage controllers can be claimed in one run.
 pub const MAX_DEVICES: usize = 6;
+/// The largest driver that can be loaded from the disk. The supervisor keeps a copy.
+pub const MAX_OWN_DRIVER: usize = 4 << 20;
 /// The disk window takes a third of the pool, up to this.
 pub const MAX_WINDOW: u64 = 9 << 20;
 

@@ -1,16 +1,18 @@
 //! Who runs, how urgently, with which hardware and which peers. No other process has any of it.
 
 use runtime::abi::process::{Priority, Rights};
+use runtime::protocol::supervisor::DeviceId::{self, Class, Product, RamDisk};
 use runtime::protocol::supervisor::Role;
 use runtime::protocol::wire::TRACE_PORT;
 
-/// The disk drivers on offer: a program in the boot image, and what `driver` says about it.
-pub const DRIVERS: &[(&str, &str)] = &[
-    ("ide", "IDE with PCI bus-master DMA"),
-    ("ide-pio", "IDE with programmed I/O"),
-    ("virtio", "virtio block device"),
-    ("ahci", "SATA through an AHCI controller"),
-    (RAM_DRIVER, "a copy of the disk in memory; changes are not kept"),
+/// The disk drivers on offer: a program in the boot image, the device that it resets and drives,
+/// and what `driver` says about it.
+pub const DRIVERS: &[(&str, DeviceId, &str)] = &[
+    ("ide", Class(0x01, 0x01), "IDE with PCI bus-master DMA"),
+    ("ide-pio", Class(0x01, 0x01), "IDE with programmed I/O"),
+    ("virtio", Product(0x1af4, 0x1001), "virtio block device"),
+    ("ahci", Class(0x01, 0x06), "SATA through an AHCI controller"),
+    (RAM_DRIVER, RamDisk, "a copy of the disk in memory; changes are not kept"),
 ];
 
 /// The one driver whose disk is not the user's image.
@@ -104,5 +106,10 @@ pub const PROGRAM: Task = Task { priority: Priority::Program, rights: Rights::em
 /// Whether a program in the boot image is one that users start.
 pub fn is_command(name: &str) -> bool {
     let servers = [CONSOLE.program, FILES.program, TRACER.program, SUPERVISOR.program];
-    !servers.contains(&name) && DRIVERS.iter().all(|(driver, _)| *driver != name)
+    !servers.contains(&name) && !is_driver(name)
+}
+
+/// Whether a disk driver of this name is on offer.
+pub fn is_driver(name: &str) -> bool {
+    DRIVERS.iter().any(|(driver, ..)| *driver == name)
 }
