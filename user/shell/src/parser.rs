@@ -253,6 +253,7 @@ impl Parser<'_> {
                 self.at += 1;
                 self.go_on()?;
             }
+            (b'\\', Some(b'\r')) if !quoted => return Err(SyntaxError::CarriageReturn),
             (b'\\', Some(next)) if !quoted || b"$`\"\\".contains(&next) => {
                 self.at += 1;
                 add_text(word, &[next], true);
