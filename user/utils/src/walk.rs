@@ -199,12 +199,3 @@ impl Walk {
 pub fn is_hopeless(error: Error) -> bool {
     matches!(error, Error::ReadOnly | Error::NoSpace | Error::ServerRestarted)
 }
-
-/// Stands in until the runtime's `File` has this method, which then takes precedence.
-pub trait SetAsCurrentDir {
-    fn set_as_current_dir(&self) -> Result<()> {
-        Err(Error::BadMessage)
-    }
-}
-
-impl SetAsCurrentDir for File {}

@@ -3,7 +3,7 @@
 use crate::input;
 use crate::job::{Command, Job, MANY};
 use crate::targets::{self, Made};
-use crate::walk::{self, Cursor, Home, SetAsCurrentDir, Step, Walk};
+use crate::walk::{self, Cursor, Home, Step, Walk};
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use runtime::fs::{self, File, Kind, Metadata, SeekFrom};
@@ -197,33 +197,37 @@ impl Source {
     }
 }
 
-/// Copies as many bytes as the file had when it was opened, so that a growing one has an end.
+/// Copies up to the size that the file had when it was opened, so that a growing one has an end.
 fn copy_bytes(mut from: File, metadata: &Metadata, mut to: File, buffer: &mut [u8]) -> Outcome {
-    let sparse = metadata.sectors * 512 < metadata.size;
-    let mut done = if metadata.sectors == 0 { metadata.size } else { 0 };
+    let sparse = metadata.sectors.saturating_mul(512) < metadata.size;
+    let mut done = 0;
     while done < metadata.size {
-        let count = from.read(buffer).map_err(Problem::Reading)?;
-        let mut rest = &buffer[..count];
-        while sparse && !rest.is_empty() {
-            // Blocks that are all holes, or all data, go together.
-            let is_hole = |block: &[u8]| block == &HOLE[..block.len()];
-            let hole = rest.chunks(HOLE.len()).next().is_some_and(is_hole);
-            let run = rest.chunks(HOLE.len()).take_while(|block| is_hole(block) == hole);
-            let (run, after) = rest.split_at(run.map(<[u8]>::len).sum());
-            if !hole {
-                to.seek(SeekFrom::Start(done + (count - rest.len()) as u64))?;
-                to.write_all(run)?;
-            }
-            rest = after;
+        if sparse {
+            done = from.seek(SeekFrom::Data(done)).map_err(Problem::Reading)?;
         }
-        to.write_all(rest)?;
-        done += count as u64;
-        if count == 0 {
-            break;
+        match from.read(buffer).map_err(Problem::Reading)? {
+            0 => break,
+            count if sparse => done = write_sparse(&mut to, &buffer[..count], done)?,
+            count => done += to.write_all(&buffer[..count]).map(|()| count as u64)?,
         }
     }
     if sparse {
         to.set_len(done)?;
     }
     Ok(())
+}
+
+/// Writes all but the blocks of zeros, and returns the offset after `bytes`.
+fn write_sparse(to: &mut File, mut bytes: &[u8], mut offset: u64) -> Result<u64> {
+    let is_hole = |block: &[u8]| block == &HOLE[..block.len()];
+    while let Some(hole) = bytes.chunks(HOLE.len()).next().map(is_hole) {
+        let run = bytes.chunks(HOLE.len()).take_while(|block| is_hole(block) == hole);
+        let (run, rest) = bytes.split_at(run.map(<[u8]>::len).sum());
+        if !hole {
+            to.seek(SeekFrom::Start(offset))?;
+            to.write_all(run)?;
+        }
+        (bytes, offset) = (rest, offset + run.len() as u64);
+    }
+    Ok(offset)
 }

@@ -1,7 +1,7 @@
 //! `rm`: removes files and trees.
 
 use crate::job::{Command, Job, MANY};
-use crate::walk::{self, Home, SetAsCurrentDir, Step, Walk};
+use crate::walk::{self, Home, Step, Walk};
 use runtime::fs::{self, Kind};
 use runtime::{Error, Result};
 use sapwood_utils::path;
