@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 /// Builds the binaries of the packages that `selection` names, and returns their names and files.
 pub fn build(target: &Path, selection: &[&str]) -> io::Result<Vec<(String, PathBuf)>> {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(env!("CARGO_MANIFEST_DIR")).stderr(Stdio::inherit());
+    cargo.stderr(Stdio::inherit()); // Cargo runs build scripts and tests in the workspace's root.
     cargo.args(["build", "--quiet", "--bins", "--profile", "guest", "--features", "guest"]);
     cargo.args(["--message-format", "json-render-diagnostics"]).args(selection);
     cargo.arg("--target-dir").arg(target);
