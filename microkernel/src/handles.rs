@@ -69,7 +69,7 @@ impl Kernel {
     /// Gives `holder` a new handle to `server`.
     pub fn mint(&mut self, holder: Slot, server: Slot, badge: Badge) -> Result<Handle, Error> {
         let index = self.processes[holder].handles.vacancy()?;
-        self.mail.reserve(self.processes[server].rights)?;
+        self.mail.reserve(&self.processes[server])?;
         let target = Target { server: self.processes[server].pid, badge };
         Ok(self.processes[holder].handles.insert(index, target))
     }

@@ -7,6 +7,8 @@ pub const MAX_BADGES: usize = MAX_PROCESSES * MAX_HANDLES + 2 * PROGRAM_BADGES;
 /// No handle to an ordinary program is made while this many exist. Such a program may never read
 /// its mail, and this leaves room for every handle to a server that anyone could hold.
 pub const PROGRAM_BADGES: usize = 4096;
+/// Nor while this much mail waits for it, so that one program cannot take that room from the rest.
+pub const PROGRAM_BACKLOG: u16 = 512;
 /// A program's post is refused while this much mail waits for the server.
 pub const POST_BACKLOG: u16 = 8;
 /// Pages that only the holders of `Rights::RESERVE` can take: enough to restart a server, and for

@@ -4,8 +4,8 @@
 //! other letters is reserved when a handle is minted or a post is accepted.
 
 use crate::Kernel;
-use crate::limits::{MAX_BADGES, POST_BACKLOG, PROGRAM_BADGES};
-use crate::process::Slot;
+use crate::limits::{MAX_BADGES, POST_BACKLOG, PROGRAM_BACKLOG, PROGRAM_BADGES};
+use crate::process::{Process, Slot};
 use abi::Error;
 use abi::ipc::{Badge, EventKind, Header, word};
 use abi::process::{MAX_PROCESSES, Rights, State};
@@ -34,10 +34,13 @@ impl Queue {
         Queue { reserved: 0, letters: Vec::new() }
     }
 
-    /// Keeps room for one letter to a server with these rights.
-    pub fn reserve(&mut self, server: Rights) -> Result<(), Error> {
-        let limit = if server.contains(Rights::RESERVE) { MAX_BADGES } else { PROGRAM_BADGES };
-        if self.reserved >= limit {
+    /// Keeps room for one letter to `server`.
+    pub fn reserve(&mut self, server: &Process) -> Result<(), Error> {
+        let full = match server.rights.contains(Rights::RESERVE) {
+            true => self.reserved >= MAX_BADGES,
+            false => self.reserved >= PROGRAM_BADGES || server.unread >= PROGRAM_BACKLOG,
+        };
+        if full {
             return Err(Error::NoHandles);
         }
         self.reserved += 1;
@@ -59,7 +62,7 @@ impl Kernel {
         if self.processes[server].unread >= POST_BACKLOG && !trusted {
             return Err(Error::Busy);
         }
-        self.mail.reserve(self.processes[server].rights)?;
+        self.mail.reserve(&self.processes[server])?;
         self.trace_event(Kind::Post, from, server, target.badge, value);
         self.send_mail(server, Letter::Post(target.badge, value));
         Ok(())

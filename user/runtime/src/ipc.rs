@@ -265,7 +265,9 @@ impl<const N: usize> Inbox<N> {
             None => (Syscall::Receive, 0, 0),
         };
         let deadline = deadline.map_or(FOREVER, Instant::nanoseconds);
-        let attached = self.attached.take().map_or(raw::Handle::NONE, Handle::into_raw);
+        // If the client cannot take the handle it stays here, and is closed on the way out.
+        let kept = self.attached.take();
+        let attached = kept.as_ref().map_or(raw::Handle::NONE, Handle::raw);
         let words = [number as u64, caller, 0, 0, 0, 0, deadline, 0, 0, 0, 0];
         let Ok(words) = exchange(words, &mut self.buffer, length, attached) else {
             return Event::Deadline;
