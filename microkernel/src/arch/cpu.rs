@@ -75,6 +75,8 @@ pub fn start() {
         CS::set_reg(code);
         SS::set_reg(data);
         load_tss(tss);
+        // After a reset the local table lies at address 0, where a process could forge a gate.
+        core::arch::asm!("lldt {:x}", in(reg) 0, options(nostack, preserves_flags));
 
         let idt = &mut *core::ptr::addr_of_mut!(IDT);
         for (vector, gate) in (0..).zip(idt.iter_mut()) {
