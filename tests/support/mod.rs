@@ -174,6 +174,23 @@ impl System {
         Run { status: outcome.status().into(), stdout: stdout.take(), stderr }
     }
 
+    /// Runs a line with the program `checks` in the boot image.
+    pub fn with_checks(&self, line: &str, boot: Boot) -> Run {
+        let first = ["sh", "-c", line].map(Vec::from).into();
+        self.boot(Boot { first, programs: vec![("checks".into(), program("checks"))], ..boot })
+    }
+
+    /// Runs a group of the cases in `checks`. All must pass, and leave the disk sound.
+    #[track_caller]
+    pub fn check_group(&self, group: &str) {
+        let report = self.with_checks(&format!("checks {group}"), Boot::default()).ok();
+        assert!(
+            !report.is_empty() && report.lines().all(|line| line.starts_with("ok ")),
+            "{report}"
+        );
+        self.fsck();
+    }
+
     /// Runs debugfs commands, one a line, on the disk. They may change it.
     #[track_caller]
     pub fn debugfs(&self, commands: &str) -> Run {

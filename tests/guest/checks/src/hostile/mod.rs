@@ -1,0 +1,6 @@
+//! What becomes of a program that is broken, greedy or nosy, and of those beside it.
+
+pub mod authority;
+pub mod exhaustion;
+pub mod faults;
+pub mod hogs;

@@ -1,0 +1,68 @@
+//! Checks that run in the guest. `checks GROUP` runs each case of a group in a process and a
+//! directory of its own, and prints a line for each. A case fails by panicking.
+
+#![no_std]
+#![no_main]
+
+extern crate alloc;
+
+mod calls;
+mod hostile;
+mod random;
+mod support;
+
+use calls::{directories, files, full, links, paths, persistence, processes};
+use hostile::{authority, exhaustion, faults, hogs};
+use runtime::process::Ending;
+use runtime::{env, fs, println};
+use support::Case;
+
+runtime::main!(main);
+
+fn main() -> i32 {
+    let words: alloc::vec::Vec<&str> = env::args().skip(1).flat_map(str::from_utf8).collect();
+    let number = |word: &str| word.parse::<u64>().expect("a number");
+    match words[..] {
+        ["at", address] => support::run_function_at(number(address)),
+        ["fill-directory"] => persistence::fill_directory(),
+        ["find-after-reboot"] => persistence::find_after_reboot(),
+        ["hog", resource] => hogs::hog(resource),
+        ["await-hog"] => hogs::await_hog(),
+        ["spawn", count] => exhaustion::spawn_many(number(count)),
+        ["random", seed, calls] => random::run(number(seed), number(calls)),
+        ["attack", seed] => random::attack(number(seed)),
+        [group] => return run_cases(group_named(group)),
+        _ => panic!("unknown arguments"),
+    }
+    0
+}
+
+fn group_named(name: &str) -> &'static [Case] {
+    match name {
+        "paths" => paths::CASES,
+        "directories" => directories::CASES,
+        "files" => files::CASES,
+        "links" => links::CASES,
+        "processes" => processes::CASES,
+        "full" => full::CASES,
+        "faults" => faults::CASES,
+        "authority" => authority::CASES,
+        "exhaustion" => exhaustion::CASES,
+        _ => panic!("no group {name}"),
+    }
+}
+
+/// Returns how many failed.
+fn run_cases(cases: &[Case]) -> i32 {
+    let failed = |&&(name, case): &&Case| {
+        fs::set_current_dir("/").and_then(|()| fs::create_dir(name)).unwrap();
+        fs::set_current_dir(name).unwrap();
+        let ending = support::command(case).status().unwrap();
+        match ending {
+            Ending::Exited(0) => println!("ok {name}"),
+            _ => println!("failed {name}: {ending}"),
+        }
+        ending != Ending::Exited(0)
+    };
+    cases.iter().filter(failed).count() as i32
+}
