@@ -2,20 +2,27 @@
 
 use super::qemu::Qemu;
 use crate::guest::BINARIES;
-use anyhow::Result;
+use crate::say;
+use anyhow::{Context, Result};
+use std::net::{Ipv4Addr, TcpListener};
 use tempfile::TempDir;
 
 /// Returns the folder of symbol files, which lasts until it is dropped.
 pub fn prepare(qemu: &mut Qemu, port: u16) -> Result<TempDir> {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+        .with_context(|| format!("cannot wait for gdb on port {port}; try --gdb=0"))?;
+    let address = listener.local_addr()?;
+    let socket = qemu.inherit(listener);
+    qemu.args(["-chardev", &format!("socket,id=gdb,fd={socket},server=on,wait=off,nodelay=on")]);
+    qemu.args(["-gdb", "chardev:gdb", "-S"]);
+
     let folder = tempfile::Builder::new().prefix("sapwood-symbols-").tempdir()?;
     for binary in BINARIES {
-        std::fs::write(folder.path().join(binary.name), binary.symbols)?;
+        let written = std::fs::write(folder.path().join(binary.name), binary.symbols);
+        written.context("cannot write the symbols")?;
     }
-    qemu.args(["-S", "-gdb", &format!("tcp:127.0.0.1:{port}")]);
     let shown = folder.path().display();
-    eprintln!(
-        "sapwood: waiting for gdb; run: gdb {shown}/kernel -ex 'target remote 127.0.0.1:{port}'"
-    );
-    eprintln!("sapwood: for a process's symbols, add for instance: add-symbol-file {shown}/fs");
+    say(format_args!("waiting for: gdb {shown}/kernel -ex 'target remote {address}'"));
+    say(format_args!("for a process's symbols, add for instance: add-symbol-file {shown}/fs"));
     Ok(folder)
 }

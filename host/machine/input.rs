@@ -97,6 +97,12 @@ impl Input {
         self.pump();
     }
 
+    /// Whether these bytes hold a Ctrl-C that the guest is not yet there to hear, as when it waits
+    /// for gdb.
+    pub fn interrupts_boot(&self, bytes: &[u8]) -> bool {
+        self.terminal && self.held.is_some() && bytes.contains(&CTRL_C)
+    }
+
     /// The source gave these bytes, or with none has ended.
     pub fn take(&mut self, mut bytes: &[u8]) {
         (self.reading, self.ended) = (false, bytes.is_empty());
@@ -109,7 +115,8 @@ impl Input {
         self.pump();
     }
 
-    fn pump(&mut self) {
+    /// Sends what is due, and reads on if there is reason to.
+    pub fn pump(&mut self) {
         if self.asked && (self.ended || !self.unsent.is_empty()) {
             let chunk: Vec<u8> = self.unsent.drain(..self.unsent.len().min(CHUNK)).collect();
             let end = if chunk.is_empty() { Control::InputEnd } else { Control::ChunkEnd };

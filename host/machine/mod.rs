@@ -9,12 +9,24 @@ pub mod terminal;
 
 use crate::disk::Image;
 use crate::guest::{self, Contents};
+use crate::signals;
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{Read, Write};
+use std::sync::mpsc;
 use std::time::Duration;
 
 /// The least and the most guest memory, in MiB. Devices take the addresses above 3 GiB.
 pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
+/// The disk drivers in the boot image, and what each is.
+pub const DRIVERS: &[(&str, &str)] = &[
+    ("ide", "IDE with PCI bus-master DMA"),
+    ("ide-pio", "IDE with programmed I/O"),
+    ("virtio", "virtio block device"),
+    ("ahci", "SATA through an AHCI controller"),
+    (RAM_DRIVER, "a copy of the disk in memory; changes are not kept"),
+];
+/// The one driver that only reads the image.
+pub const RAM_DRIVER: &str = "ram";
 /// The largest disk that the `ram` driver takes.
 pub const MAX_RAM_DISK: u64 = 1 << 30;
 
@@ -66,7 +78,7 @@ pub struct Console {
     pub output: Box<dyn Write + Send>,
     /// Also gets the system's own messages.
     pub errors: Box<dyn Write + Send>,
-    /// Whether a person types at the launcher's terminal, which the caller has made raw.
+    /// Whether a person types at the launcher's terminal. It is raw for the length of the run.
     pub terminal: bool,
     /// Whether SIGINT, SIGTERM and SIGHUP shut the guest down.
     pub signals: bool,
@@ -119,7 +131,7 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     if length > protocol::start::MAX_ARGUMENTS {
         bail!("the command is {length} bytes long, and the limit is 32,000; pipe it in instead");
     }
-    let in_memory = boot.driver == "ram";
+    let in_memory = boot.driver == RAM_DRIVER;
     let mut memory_mib = boot.memory_mib;
     if in_memory {
         let size = disk.size()?;
@@ -149,7 +161,14 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
         Some(sink) => Some((qemu.output_port(protocol::wire::TRACE_PORT)?, sink)),
         None => None,
     };
+    // From here on there are things to clean up, so a signal must not end the launcher at once.
+    let (events, inbox) = mpsc::channel();
+    let sender = events.clone();
+    let forward = move |signal| drop(sender.send(relay::Event::Signal(signal)));
+    let _signals = console.signals.then(|| signals::watch(forward)).transpose()?;
+    let raw = (console.terminal && terminal::is_interactive()).then(terminal::Raw::enter);
+    let _raw = raw.transpose().context("cannot set up the terminal")?;
     let _symbols = boot.gdb.map(|port| gdb::prepare(&mut qemu, port)).transpose()?;
     qemu.args(&boot.qemu_arguments);
-    relay::relay(qemu.start()?, log, trace, console, &boot)
+    relay::relay(qemu.start()?, log, trace, console, &boot, (events, inbox))
 }

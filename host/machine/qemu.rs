@@ -6,11 +6,13 @@ use anyhow::{Result, anyhow};
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::{Signal, getpid, getppid, set_parent_process_death_signal};
 use serde_json::{Value, json};
+use std::env;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, ErrorKind, PipeReader};
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 
 /// A QEMU that is yet to be started: a PC with a serial port, and no network or display.
@@ -29,11 +31,31 @@ impl Drop for Running {
     }
 }
 
+/// `SAPWOOD_QEMU` in the environment names another program to run.
+fn program() -> PathBuf {
+    let chosen = env::var_os("SAPWOOD_QEMU").filter(|name| !name.is_empty());
+    chosen.unwrap_or("qemu-system-x86_64".into()).into()
+}
+
+fn not_found() -> anyhow::Error {
+    let advice = "install QEMU (Debian: apt install qemu-system-x86)";
+    anyhow!("{} was not found; {advice}", program().display())
+}
+
+/// Fails if QEMU is missing, for a caller that wants to know before it makes any file.
+pub fn check_installed() -> Result<()> {
+    let program = program();
+    let found = match env::var_os("PATH") {
+        _ if program.components().count() > 1 => program.exists(),
+        Some(path) => env::split_paths(&path).any(|folder| folder.join(&program).exists()),
+        None => true,
+    };
+    if found { Ok(()) } else { Err(not_found()) }
+}
+
 impl Qemu {
-    /// `SAPWOOD_QEMU` in the environment names another program to run.
     pub fn new(memory_mib: u32) -> Qemu {
-        let program = std::env::var_os("SAPWOOD_QEMU").unwrap_or("qemu-system-x86_64".into());
-        let mut qemu = Qemu { command: Command::new(program), inherited: Vec::new() };
+        let mut qemu = Qemu { command: Command::new(program()), inherited: Vec::new() };
         qemu.args([
             "-nodefaults",
             "-no-user-config",
@@ -56,10 +78,15 @@ impl Qemu {
 
     /// Hands a file to QEMU, and returns the path by which QEMU can open it.
     pub fn pass(&mut self, file: impl Into<OwnedFd>) -> String {
+        format!("/proc/self/fd/{}", self.inherit(file))
+    }
+
+    /// Hands a descriptor to QEMU, and returns its number.
+    pub fn inherit(&mut self, file: impl Into<OwnedFd>) -> RawFd {
         let file = file.into();
-        let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+        let number = file.as_raw_fd();
         self.inherited.push(file);
-        path
+        number
     }
 
     /// Boots a PVH kernel with the smallest firmware, which probes no device.
@@ -121,14 +148,9 @@ impl Qemu {
         };
         // SAFETY: `prepare` only makes system calls, which is safe between fork and exec.
         unsafe { command.pre_exec(prepare) };
-        command.spawn().map(Running).map_err(|error| {
-            let program = command.get_program().display();
-            match error.kind() {
-                ErrorKind::NotFound => {
-                    anyhow!("{program} was not found; install QEMU (Debian: apt install qemu-system-x86)")
-                }
-                _ => anyhow!("cannot start {program}: {error}"),
-            }
+        command.spawn().map(Running).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => not_found(),
+            _ => anyhow!("cannot start {}: {error}", program().display()),
         })
     }
 }

@@ -9,13 +9,12 @@ use super::qemu::Running;
 use super::{Boot, Console, Outcome, terminal};
 use anyhow::{Context, Result};
 use protocol::wire::Control;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM, SIGWINCH};
-use signal_hook::iterator::Signals;
+use signal_hook::consts::{SIGINT, SIGPIPE, SIGWINCH};
 use std::io::{self, ErrorKind, PipeReader, Read, Write};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
-const GRACE: Duration = Duration::from_secs(3);
+const GRACE: Duration = Duration::from_secs(5);
 
 pub enum Event {
     Control(Control),
@@ -31,21 +30,23 @@ pub enum Event {
     Drained,
 }
 
+/// What a thread does until QEMU has gone.
+type Reader = Box<dyn FnOnce(&Errors, &Sender<Event>) + Send>;
+
 pub fn relay(
     mut qemu: Running,
     log: PipeReader,
     trace: Option<(PipeReader, Box<dyn Write + Send>)>,
     console: Console,
     boot: &Boot,
+    (events, inbox): (Sender<Event>, Receiver<Event>),
 ) -> Result<Outcome> {
-    let (events, inbox) = mpsc::channel();
-    let signals = console.signals.then(|| watch_signals(events.clone())).transpose()?;
     let pipes = (|| Some((qemu.0.stdin.take()?, qemu.0.stdout.take()?, qemu.0.stderr.take()?)))();
     let (line_in, line_out, mut complaints) = pipes.context("QEMU has no pipes")?;
     let (errors, verbose) = (Errors::new(console.errors), boot.verbose);
 
     let mut readers = 0;
-    let mut read = |work: Box<dyn FnOnce(&Errors, &Sender<Event>) + Send>| {
+    let mut read = |work: Reader| {
         let (errors, events) = (errors.clone(), events.clone());
         readers += 1;
         std::thread::spawn(move || {
@@ -68,22 +69,12 @@ pub fn relay(
     if console.terminal {
         input.send_width(terminal::columns());
     }
+    input.pump();
     let deadline = boot.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     let mut run =
         Run { input, errors, deadline, stopped: None, power_off: None, complaints: String::new() };
     run.watch(&inbox, readers);
-    let outcome = run.conclude(&mut qemu, boot);
-    signals.inspect(|signals| signals.close());
-    Ok(outcome)
-}
-
-fn watch_signals(events: Sender<Event>) -> Result<signal_hook::iterator::Handle> {
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGWINCH])?;
-    let handle = signals.handle();
-    std::thread::spawn(move || {
-        signals.forever().try_for_each(|signal| events.send(Event::Signal(signal)))
-    });
-    Ok(handle)
+    Ok(run.conclude(&mut qemu, boot))
 }
 
 struct Run {
@@ -108,6 +99,10 @@ impl Run {
                 Some(Event::Control(Control::Ready)) => self.input.ready(),
                 Some(Event::Control(Control::More)) => self.input.ask(),
                 Some(Event::Control(_)) => {}
+                Some(Event::Input(Ok(bytes))) if self.input.interrupts_boot(&bytes) => {
+                    self.stopped = Some(Outcome::Signalled(SIGINT));
+                    return;
+                }
                 Some(Event::Input(Ok(bytes))) => self.input.take(&bytes),
                 Some(Event::Input(Err(error))) => {
                     self.fail(format!("cannot read standard input: {error}"))

@@ -1,7 +1,10 @@
 //! The user's terminal: raw while the guest has it, and as it was afterwards.
 
-use rustix::termios::{self, OptionalActions, Termios};
+use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
 use std::io::{self, IsTerminal, stdin, stdout};
+
+/// The value that turns a special key off.
+const DISABLED: u8 = 0;
 
 /// Restores the terminal when it is dropped.
 pub struct Raw(Termios);
@@ -12,12 +15,16 @@ pub fn is_interactive() -> bool {
 }
 
 impl Raw {
-    /// Passes every key on as it is typed. Output is still cooked, so the guest writes bare newlines.
+    /// Passes every key on as it is typed, except Ctrl-\, which stays the way out of a guest that
+    /// hangs. Output is still cooked, so the guest writes bare newlines.
     pub fn enter() -> io::Result<Raw> {
         let saved = termios::tcgetattr(stdin())?;
         let mut raw = saved.clone();
         raw.make_raw();
         raw.output_modes = saved.output_modes;
+        raw.local_modes |= LocalModes::ISIG;
+        raw.special_codes[SpecialCodeIndex::VINTR] = DISABLED;
+        raw.special_codes[SpecialCodeIndex::VSUSP] = DISABLED;
         termios::tcsetattr(stdin(), OptionalActions::Now, &raw)?;
         Ok(Raw(saved))
     }

@@ -1,0 +1,70 @@
+//! `sapwood` with no command: boots the system.
+
+use super::values::{self, Disk};
+use crate::disk::Image;
+use crate::machine::{self, Boot, Console, qemu, terminal};
+use anyhow::{Result, ensure};
+use clap::ValueHint;
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Run this command line, and exit with its status
+    #[arg(short = 'c', value_name = "LINE", allow_hyphen_values = true)]
+    #[arg(value_hint = ValueHint::Other)]
+    line: Option<OsString>,
+    #[command(flatten)]
+    disk: Disk,
+    /// The disk driver to start with
+    #[arg(long, value_name = "NAME", default_value = "ide", value_parser = values::driver())]
+    driver: String,
+    /// The machine's memory, from 32 to 3072
+    #[arg(long, value_name = "MIB", default_value = "128", value_parser = values::memory)]
+    #[arg(allow_negative_numbers = true)]
+    mem: u32,
+    /// Shut down after this long, and exit with 124
+    #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
+    #[arg(allow_negative_numbers = true)]
+    timeout: Option<Duration>,
+    /// Record every message between processes, for `sapwood trace`
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    trace: Option<PathBuf>,
+    /// Wait for gdb on 127.0.0.1, port 1234 unless given; 0 picks a free one
+    #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "1234")]
+    gdb: Option<u16>,
+    /// Show the boot log on standard error
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+pub fn run(args: Args) -> Result<u8> {
+    qemu::check_installed()?;
+    let in_memory = args.driver == machine::RAM_DRIVER;
+    let image =
+        args.disk.open_or_make(if in_memory { Image::open_read_only } else { Image::open })?;
+    if let Some(trace) = &args.trace {
+        let apart = identity(trace) != identity(args.disk.path());
+        ensure!(apart, "{}: the trace would overwrite the disk", trace.display());
+    }
+    let interactive = args.line.is_none() && terminal::is_interactive();
+    let mut boot = Boot {
+        driver: args.driver,
+        memory_mib: args.mem,
+        timeout: args.timeout,
+        verbose: args.verbose,
+        trace: args.trace.as_deref().map(crate::trace::create).transpose()?,
+        gdb: args.gdb,
+        ..Boot::default()
+    };
+    boot.first.extend(args.line.into_iter().flat_map(|line| [b"-c".into(), line.into_vec()]));
+    Ok(machine::run(&image, boot, Console::standard(interactive))?.status())
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
+}

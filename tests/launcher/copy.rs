@@ -1,0 +1,182 @@
+//! `sapwood put` and `sapwood get`, judged by `debugfs`, `mke2fs -d` and `find`.
+
+use crate::support::System;
+use crate::{refused, sapwood, shell};
+use ext3::ROOT;
+use sapwood::disk::Image;
+use std::fs;
+
+/// Makes `tree`, with every kind of thing that a copy keeps.
+const TREE: &str = r#"
+    mkdir -p tree/a/b tree/empty tree/locked; cd tree
+    echo hello >a/text; : >a/nothing; seq 400000 >a/b/large; head -c 9000 /dev/zero >zeros
+    echo x >"$(printf 'caf\351 \n,-')"; echo x >locked/inside
+    truncate -s 5G holes; echo middle | dd of=holes bs=4096 seek=1048577 conv=notrunc status=none
+    ln a/text hard; ln a/text a/b/hard
+    ln -s a/text short; ln -s /nowhere dangling; ln -s "$(seq -s / 100)" long; ln -s .. a/up
+    chmod 751 a/text a; chmod 400 zeros; chmod 1777 empty; chmod 555 locked
+    find . -exec touch -h -d 2001-02-03 {} +; touch -d 1960-01-01 zeros; cd ..
+"#;
+
+/// Everything that a copy keeps of a tree. Of a huge file it shows the one block that has bytes.
+fn describe(system: &System, tree: &str) -> String {
+    let script = format!(
+        "cd {tree}
+        find . -type d -printf '%p %m %Ts\\n' -o -printf '%p %y %m %n %s %Ts %l\\n' | sort
+        find . -type f -size -9M -exec cksum {{}} + | sort
+        dd if=holes bs=4096 skip=1048577 count=1 status=none | cksum
+        test $(stat -c %b holes) -lt 100; chmod u+w locked"
+    );
+    shell(system, &script).ok()
+}
+
+#[test]
+fn a_tree_comes_back_as_it_went_in() {
+    let system = System::new();
+    shell(&system, TREE).ok();
+    sapwood(&system, &["put", "tree", "/copy"]).ok();
+    system.fsck();
+    assert_eq!(system.read("/copy/a/b/hard"), b"hello\n");
+    assert!(system.debugfs("stat /copy/hard\n").text().contains("Links: 3"));
+    assert_eq!(system.ok("cat /copy/a/up/short; ls /"), "hello\ncopy\n");
+
+    let before = fs::read(system.disk()).unwrap();
+    sapwood(&system, &["get", "/copy", "back"]).ok();
+    assert!(fs::read(system.disk()).unwrap() == before, "get wrote to the image");
+    assert_eq!(describe(&system, "back"), describe(&system, "tree"));
+}
+
+#[test]
+fn get_reads_a_tree_that_mke2fs_wrote() {
+    let system = System::without_disk();
+    shell(&system, TREE).ok();
+    shell(&system, "mkdir top; mv tree top; mke2fs -q -t ext3 -d top other.img 16M >/dev/null")
+        .ok();
+    sapwood(&system, &["get", "--disk", "other.img", "/tree", "."]).ok();
+    assert_eq!(describe(&system, "tree"), describe(&system, "top/tree"));
+}
+
+#[test]
+fn paths_mean_what_they_mean_to_cp() {
+    let system = System::new();
+    let script = "
+        mkdir d; echo 1 >d/f; ln -s d/f link
+        $SAPWOOD put d/f /; $SAPWOOD put link renamed; $SAPWOOD put d /; $SAPWOOD put d/ /e/
+        $SAPWOOD put d /d; $SAPWOOD put -p d/. /x/y/; $SAPWOOD put --parents d/f /x/z/g
+        $SAPWOOD get / all; $SAPWOOD get -p /x/z/g all/new/; cd all; find . ! -type d | sort | xargs";
+    let files = "./d/d/f ./d/f ./e/f ./f ./new/g ./renamed ./x/y/f ./x/z/g\n";
+    assert_eq!(shell(&system, script).ok(), files);
+    for (arguments, words) in [
+        (["put", "missing", "/"], "missing: no such file"),
+        (["put", "d/f", "/no/f"], "/no/: no such directory; --parents"),
+        (["put", "d/f", "/no/"], "/no/: no such directory"),
+        (["put", "d", "/f"], "/f: exists, and is not a directory"),
+        (["put", "d/f", &"n".repeat(256)], "longer than 255"),
+        (["put", "/dev/null", "/"], "is a device"),
+        (["put", "d/f", ""], "empty"),
+        (["get", "/missing", "."], "/missing: no such file"),
+        (["get", "/f", "no/f"], "no/: no such directory"),
+    ] {
+        refused(sapwood(&system, &arguments), words);
+    }
+    system.fsck();
+}
+
+#[test]
+fn nothing_is_replaced_unasked_and_the_image_never() {
+    let system = System::new();
+    shell(&system, "echo old >f; $SAPWOOD put f /f; echo new >f").ok();
+    refused(sapwood(&system, &["put", "f", "/"]), "/f: already exists; --force");
+    refused(sapwood(&system, &["get", "/f", "f"]), "f: already exists; --force");
+    assert_eq!(system.read("/f"), b"old\n");
+    let script = "$SAPWOOD put -f f /; echo newer >f; $SAPWOOD get -f /f .; cat f";
+    assert_eq!(shell(&system, script).ok(), "new\n");
+    refused(sapwood(&system, &["get", "-f", "/f", "sapwood.img"]), "the disk image itself");
+
+    let run = shell(&system, "mkfifo pipe; $SAPWOOD put . /all");
+    let notes = "sapwood: ./pipe: is a FIFO; skipped\n\
+                 sapwood: ./sapwood.img: is the disk image itself; skipped\n";
+    assert_eq!((run.status, &*run.stderr), (0, notes));
+    system.fsck();
+}
+
+#[test]
+fn a_full_image_keeps_the_old_file_and_no_part_of_the_new() {
+    let system = System::with_size(4 << 20);
+    shell(&system, "echo old >f; $SAPWOOD put f /; seq 900000 >f").ok();
+    refused(sapwood(&system, &["put", "-f", "f", "/"]), "/f: no space left");
+    assert_eq!(shell(&system, "$SAPWOOD get / out; ls -A out; cat out/f").ok(), "f\nold\n");
+    system.fsck();
+}
+
+#[test]
+fn ten_thousand_levels_go_both_ways() {
+    let system = System::with_size(128 << 20);
+    let make = Image::open(&system.disk()).unwrap().mounted(|fs| {
+        let top = fs.mkdir(ROOT, b"deep")?;
+        let bottom = (0..10_000).try_fold(top, |dir, _| fs.mkdir(dir, b"d"))?;
+        fs.create(bottom, b"first", 7)?;
+        Ok(fs.link(bottom, b"first", b"/deep/second")?)
+    });
+    make.unwrap();
+    let script = "
+        ulimit -n 32; ulimit -s 256
+        $SAPWOOD get /deep out; $SAPWOOD put out /again; stat -c %h out/second
+        ulimit -s; find out -name first -printf '%d %s\\n'; rm -r out";
+    assert_eq!(shell(&system, script).ok(), "2\n256\n10001 7\n");
+    assert!(system.debugfs("stat /again/second\n").text().contains("Links: 2"));
+    let depth = Image::open(&system.disk()).unwrap().mounted(|fs| {
+        let top = fs.lookup(ROOT, b"again")?;
+        Ok(std::iter::successors(Some(top), |&dir| fs.lookup(dir, b"d").ok()).count())
+    });
+    assert_eq!(depth.unwrap(), 10_001);
+}
+
+#[test]
+fn get_stays_inside_its_target_whatever_the_names() {
+    // Each new name is as long as the one that it is written over.
+    for (old, new) in [("dir-two", "dir-one"), ("file-two", "file-one"), ("XX_escape", "../escape")]
+    {
+        let system = System::with_size(4 << 20);
+        system.write("/payload", "evil");
+        system.debugfs(
+            "symlink dir-one ../outside\nmkdir dir-two\nsymlink file-one ../outside/victim\n\
+             write incoming file-two\nwrite incoming XX_escape\ncd dir-two\nwrite incoming victim\n",
+        );
+        let mut image = fs::read(system.disk()).unwrap();
+        let at = image.windows(old.len()).position(|bytes| bytes == old.as_bytes()).unwrap();
+        image[at..at + new.len()].copy_from_slice(new.as_bytes());
+        fs::write(system.disk(), image).unwrap();
+
+        shell(&system, "mkdir outside; echo safe >outside/victim").ok();
+        // The second time, the links of the first are in the way.
+        let runs = [(); 2].map(|()| sapwood(&system, &["get", "--force", "/", "target"]));
+        assert_eq!(runs[0].stderr.contains("damaged file system"), new.contains('/'), "{runs:?}");
+        let around = shell(&system, "ls -A . outside | xargs; cat outside/victim target/payload");
+        let expected = ".: incoming outside sapwood.img target outside: victim\nsafe\nevil";
+        assert_eq!(around.ok(), expected);
+    }
+}
+
+#[test]
+fn get_follows_no_link_that_is_already_in_its_target_and_grants_no_privilege() {
+    let system = System::new();
+    let script = "
+        mkdir -p in/d outside target; echo new | tee in/f >in/d/f; chmod 6755 in/f
+        $SAPWOOD put in/. /; echo safe >outside/f; ln -s ../outside target/d
+        ln -s ../outside/f target/f; $SAPWOOD get -f / target 2>&1 || echo $?
+        cat outside/f target/f; stat -c %a target/f";
+    let expected = "sapwood: target/d: exists, and is not a directory\n\
+                    sapwood: the copy is incomplete: 1 left out\n125\nsafe\nnew\n755\n";
+    assert_eq!(shell(&system, script).ok(), expected);
+}
+
+#[test]
+fn get_ends_on_a_tree_with_cycles_and_rescues_the_rest() {
+    let system = System::new();
+    system.debugfs("mkdir a\nmkdir a/b\nlink a a/b/loop\nlink a twin\n");
+    system.write("/z", "kept");
+    let run = sapwood(&system, &["get", "/", "out"]);
+    assert!(run.status == 125 && run.stderr.contains("e2fsck"), "{run:?}");
+    assert_eq!(shell(&system, "find out | sort | xargs").ok(), "out out/a out/a/b out/z\n");
+}
