@@ -12,6 +12,7 @@ usage() {
     cat <<'END'
 usage: ./x run [ARGUMENTS]   build, then boot; ARGUMENTS go to sapwood
        ./x build             build target/release/sapwood
+       ./x compile FILE.rs   make a Sapwood program or driver, named FILE, in this folder
        ./x test [--long]     run the tests; --long adds those that take minutes
        ./x lint              check the format, and run clippy on all code
 END
@@ -55,6 +56,21 @@ build)
     install_missing "${build_packages[@]}"
     cd "$root"
     cargo build --locked --release
+    ;;
+compile)
+    [[ $# == 1 && $1 == ?*.rs ]] || fail "compile takes one file, whose name ends in .rs"
+    [[ -f $1 ]] || fail "$1: no such file"
+    install_missing "${build_packages[@]}"
+    target=${CARGO_TARGET_DIR:-$root/target}/guest-build
+    # With the launcher's own choice of packages and flags, the libraries are built only once.
+    CARGO_ENCODED_RUSTFLAGS='' cargo build --quiet --locked --manifest-path "$root/Cargo.toml" \
+        --workspace --exclude sapwood --lib --features guest --profile guest --target-dir "$target"
+    libraries=(-L "dependency=$target/guest/deps")
+    for name in runtime block; do libraries+=(--extern "$name=$target/guest/lib$name.rlib"); done
+    exec rustc --edition 2024 --crate-name program -O -C panic=abort -C lto -C strip=debuginfo \
+        -C link-args='-nostartfiles -nostdlib -static -no-pie' \
+        -C "link-arg=-T$root/user/runtime/link.ld" "${libraries[@]}" \
+        -o "./$(basename -s .rs -- "$1")" -- "$1"
     ;;
 test)
     options=()

@@ -4,7 +4,7 @@ use crate::job::{Command, Job};
 use alloc::format;
 use alloc::string::ToString;
 use alloc::vec::Vec;
-use runtime::{Error, Result, fs, system};
+use runtime::{Error, Result, abi, fs, system};
 use sapwood_utils::layout;
 
 pub const COMMAND: Command = Command {
@@ -30,6 +30,7 @@ fn run(job: &mut Job) -> Result<()> {
                     format_args!("no such driver (choose {}, or ./PATH)", names.join(", ")),
                 );
             }
+            Err(Error::Kernel(abi::Error::Busy)) => job.fail(name, "another swap is under way"),
             result => drop(job.check(name, result)),
         },
         [b"swap"] => job.misuse(format_args!("swap needs a driver")),

@@ -1,0 +1,31 @@
+//! The examples in `user/examples`.
+
+use crate::support::{System, program};
+use crate::{count, field, numbers};
+
+const LISTING: &str = include_str!("../../user/examples/src/tiny-ide.rs");
+
+#[test]
+fn the_example_driver_serves_and_is_restarted_without_its_file() {
+    let system = System::new();
+    system.write("tiny-ide", program("tiny-ide"));
+    let text = system.ok("driver swap ./tiny-ide; rm tiny-ide; seq 20000 > f; sync; driver kill; \
+         dropcache; cp f g; sync; driver");
+    assert_eq!((field(&text, "active:"), count(&text, "restarts:")), ("tiny-ide", 1));
+    assert!(system.read("g") == numbers(20_000));
+    system.fsck();
+}
+
+#[test]
+fn the_manual_lists_that_driver_as_it_is() {
+    assert!(include_str!("../../docs/drivers.md").contains(&format!("```rust\n{LISTING}```\n")));
+    assert!(LISTING.lines().count() < 100);
+}
+
+#[test]
+fn hello_signs_the_guest_book() {
+    assert_eq!(
+        System::new().install("hello").ok("hello > first; hello Ada"),
+        "hello, Ada\n/guests/book has 28 bytes\nworld was here\nAda was here\n"
+    );
+}

@@ -1,0 +1,70 @@
+//! The disk drivers, and what the system does when one of them or a server dies.
+//! The guest's half is in `tests/guest/disks`.
+
+mod conformance;
+mod examples;
+mod failures;
+#[path = "../guest/disks/src/plan.rs"]
+mod plan;
+mod servers;
+mod stress;
+#[path = "../support/mod.rs"]
+mod support;
+mod swaps;
+
+use sapwood::machine::Boot;
+use serde_json::{Value, json};
+use support::{System, program};
+
+/// The drivers that reach the image. The fifth is `ram`.
+const ON_DISK: [&str; 4] = ["ide", "ide-pio", "virtio", "ahci"];
+
+/// A boot with this driver and this first program, which may be `disks`.
+fn boot(driver: &str, first: &[&str]) -> Boot {
+    Boot {
+        driver: driver.into(),
+        first: first.iter().map(|&word| word.into()).collect(),
+        programs: vec![("disks".into(), program("disks"))],
+        ..Boot::default()
+    }
+}
+
+/// A new disk, with a flawed driver of each of these names in its root.
+fn with_flawed(names: &[&str]) -> System {
+    let system = System::new();
+    names.iter().for_each(|name| system.write(name, program("disks")));
+    system
+}
+
+/// One of `blkdebug`'s rules: fail each `read`, `write` or `flush`, as far as `limits` allow.
+fn failing(operation: &str, mut limits: Value) -> Value {
+    let event =
+        if operation == "flush" { "flush_to_disk".into() } else { format!("{operation}_aio") };
+    (limits["event"], limits["iotype"]) = (event.into(), operation.into());
+    limits
+}
+
+/// The filter that applies such rules. Its state is 1 at first, and counts flushes up to `last`.
+fn blkdebug(rules: &[Value], last: u32) -> (Value, &'static str) {
+    let step = |state: u32| json!({ "event": "flush_to_disk", "state": state, "new_state": last.min(state + 1) });
+    let steps: Vec<Value> = (1..=last).map(step).collect();
+    (json!({ "driver": "blkdebug", "inject-error": rules, "set-state": steps }), "image")
+}
+
+/// The word after `label`, on the last line that starts with it.
+#[track_caller]
+fn field<'a>(text: &'a str, label: &str) -> &'a str {
+    let mut values =
+        text.lines().filter_map(|line| line.strip_prefix(label)?.split_whitespace().next());
+    values.next_back().unwrap_or_else(|| panic!("no {label:?} in:\n{text}"))
+}
+
+#[track_caller]
+fn count(text: &str, label: &str) -> u64 {
+    field(text, label).parse().unwrap()
+}
+
+/// What `seq last` prints.
+fn numbers(last: u32) -> Vec<u8> {
+    (1..=last).flat_map(|number| format!("{number}\n").into_bytes()).collect()
+}

@@ -1,0 +1,37 @@
+//! The guest's half of `tests/drivers`. What this program does depends on its name: as `fs` it
+//! stands in for the file server, as `disks` it is a command, and otherwise it is a flawed driver.
+
+#![no_std]
+#![no_main]
+
+extern crate alloc;
+
+mod conformance;
+mod flawed;
+mod orphans;
+mod plan;
+mod stress;
+mod writer;
+
+use alloc::vec::Vec;
+use runtime::{Error, Result, env};
+
+runtime::main!(main);
+
+fn main() -> Result<()> {
+    let words: Vec<&str> = env::args().flat_map(str::from_utf8).collect();
+    let number = |word: &str| word.parse::<u64>().map_err(|_| Error::InvalidArgument);
+    match words[..] {
+        ["fs"] => conformance::serve(),
+        ["disks", "conform", part] => conformance::ask_for(part),
+        ["disks", "stress", seed, events] => stress::drivers(number(seed)?, number(events)?),
+        ["disks", "crashes", seed, kills] => {
+            stress::file_server_deaths(number(seed)?, number(kills)?)
+        }
+        ["disks", "write", seed] => writer::churn(number(seed)?),
+        ["disks", "append", seed] => orphans::append(number(seed)?),
+        ["disks", "squeeze"] => stress::without_memory(),
+        ["disks", "orphan"] => orphans::outlive_the_server(),
+        _ => block::serve::<flawed::Flawed>(),
+    }
+}
