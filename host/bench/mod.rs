@@ -1,9 +1,109 @@
-//! Times Sapwood's file calls.
+//! `sapwood bench`: runs the guest's workloads several times, in turn with Linux's, and compares.
+//!
+//! Every time is taken inside a guest, except start to exit. docs/performance.md has the method.
 
+mod details;
+mod empty;
+mod samples;
+mod systems;
+
+use anyhow::Result;
+use samples::{Samples, figure};
+use serde_json::{Map, Value, json};
+use std::io::Write;
+use systems::{Rival, Sapwood};
+
+/// The workloads in the order of the report, and what one operation is.
+const WORKLOADS: [(&str, &str); 11] = [
+    ("mkdir", "one of 5,000, then sync"),
+    ("create", "one of 5,000 empty files, then sync"),
+    ("rmdir", "one of 5,000, then sync"),
+    ("readdir", "one of 5,000 entries, warm"),
+    ("spawn", "start a trivial program and wait"),
+    ("write", "1 MiB of 64, in 64 KiB writes, then fsync"),
+    ("cold-read", "1 MiB of the same file, caches dropped"),
+    ("open-close", "a path 8 deep, warm"),
+    ("small-read", "512 bytes, sequential, warm"),
+    ("chdir", "one level, warm"),
+    ("ipc", "a round trip between two processes"),
+];
+
+/// Time the file calls in the guest, alone or against Linux
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Also run the workloads on Debian's kernel. Needs gcc, mke2fs and apt
+    #[arg(long, value_name = "SYSTEM", value_parser = ["linux"])]
+    against: Option<String>,
+    /// Print one JSON object in place of the table
+    #[arg(long)]
+    json: bool,
+    /// How often to run each system
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=99))]
+    runs: u8,
+    /// Also measure the IPC path, the boot, each driver and large directories
+    #[arg(long)]
+    details: bool,
+}
 
 /// Returns the launcher's exit status.
-pub fn run(_: Args) -> anyhow::Result<u8> {
-    anyhow::bail!("not written yet")
+pub fn run(args: Args) -> Result<u8> {
+    let rival = args.against.map(|_| Rival::prepare()).transpose()?;
+    let (mut ours, mut theirs) = (Samples::default(), Samples::default());
+    for run in 1..=args.runs {
+        eprintln!("sapwood: run {run} of {}", args.runs);
+        let disk = if rival.is_some() { systems::stock_disk()? } else { systems::own_disk(None)? };
+        ours.add(&Sapwood::default().run(&disk, "bench")?)?;
+        if let Some(rival) = &rival {
+            theirs.add(&rival.run("bench")?)?;
+        }
+    }
+    let theirs = rival.as_ref().map(|_| &theirs);
+    let details = args.details.then(|| details::measure(args.runs, rival.as_ref())).transpose()?;
+
+    let report = if args.json {
+        let mut object = as_json(&ours, theirs)?;
+        object.extend(details.map(|details| ("details".into(), details::as_json(&details))));
+        format!("{:#}\n", Value::Object(object))
+    } else {
+        let release = rival.as_ref().map(|rival| format!("Linux is {}. ", rival.release()));
+        format!(
+            "{}\n{}Microseconds per operation: the median of {} runs, and half their range.\n{}",
+            as_table(&ours, theirs)?,
+            release.unwrap_or_default(),
+            args.runs,
+            details.map(|details| details::as_table(&details)).unwrap_or_default(),
+        )
+    };
+    std::io::stdout().write_all(report.as_bytes())?;
+    Ok(0)
+}
+
+fn as_json(ours: &Samples, theirs: Option<&Samples>) -> Result<Map<String, Value>> {
+    let row = |(name, _): (&str, &str)| {
+        let (ours, theirs) = (ours.of(name)?, theirs.map(|theirs| theirs.of(name)).transpose()?);
+        let row = json!({
+            "sapwood_us": ours.median(),
+            "linux_us": theirs.map(|theirs| theirs.median()),
+            "ratio": theirs.map(|theirs| theirs.median() / ours.median()),
+            "sapwood_runs_us": ours.0,
+            "linux_runs_us": theirs.map(|theirs| theirs.0),
+        });
+        Ok((name.to_owned(), row))
+    };
+    WORKLOADS.into_iter().map(row).collect()
+}
+
+fn as_table(ours: &Samples, theirs: Option<&Samples>) -> Result<String> {
+    let rival = theirs.map(|_| format!("{:>16}{:>14}", "Linux", "Linux / ours"));
+    let mut table = format!("{:11}{:>16}{}  operation\n", "", "Sapwood", rival.unwrap_or_default());
+    for (name, work) in WORKLOADS {
+        let ours = ours.of(name)?;
+        table += &format!("{name:11}{:>16}", ours.to_string());
+        if let Some(theirs) = theirs.map(|theirs| theirs.of(name)).transpose()? {
+            let ratio = figure(theirs.median() / ours.median());
+            table += &format!("{:>16}{ratio:>14}", theirs.to_string());
+        }
+        table += &format!("  {work}\n");
+    }
+    Ok(table)
 }
