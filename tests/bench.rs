@@ -9,7 +9,8 @@ const NAMES: &str =
 
 fn report(options: &[&str]) -> Value {
     let system = System::without_disk();
-    let run = capture(system.launcher().args(["bench", "--json", "--runs", "1"]).args(options), b"");
+    let run =
+        capture(system.launcher().args(["bench", "--json", "--runs", "1"]).args(options), b"");
     assert_eq!(run.status, 0, "{run:?}");
     assert_eq!(system.folder().read_dir().unwrap().count(), 0);
     serde_json::from_slice(&run.stdout).unwrap()
@@ -32,7 +33,10 @@ fn json_has_a_time_for_each_workload() {
 fn bench_in_the_shell_leaves_nothing_behind_even_on_a_disk_too_small() {
     let system = System::with_size(8 << 20);
     let run = system.run("bench stream; ls");
-    assert_eq!((run.text().as_str(), run.stderr.as_str()), ("", "bench: no space left on the disk\n"));
+    assert_eq!(
+        (run.text().as_str(), run.stderr.as_str()),
+        ("", "bench: no space left on the disk\n")
+    );
     system.fsck();
 }
 

@@ -21,6 +21,12 @@ fn running_out_is_an_error_for_the_caller_alone() {
 }
 
 #[test]
+fn hoarder_leaves_others_some_open_files_in_the_least_memory() {
+    let line = "touch /hungry; checks hog descriptors & checks await-hog; checks links";
+    System::new().with_checks(line, Boot { memory_mib: 32, ..Boot::default() }).ok();
+}
+
+#[test]
 fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
     for (resource, memory_mib, disk_mib) in [
         ("memory", 32, 2),
@@ -33,7 +39,7 @@ fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
     ] {
         let system = System::with_size(disk_mib << 20);
         let line = format!(
-            "touch /hungry; checks hog {resource} & checks await-hog; ps; kill $!; wait $!; \
+            "touch /hungry; checks hog {resource} & checks await-hog; sleep 0.05; ps; kill $!; wait $!; \
              echo status $?; ps"
         );
         let run = system.with_checks(&line, Boot { memory_mib, ..Boot::default() });

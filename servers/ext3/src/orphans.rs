@@ -63,6 +63,11 @@ impl<D: Disk> FileSystem<D> {
         Ok(())
     }
 
+    /// How many different inodes can be held at once.
+    pub fn max_holds(&self) -> usize {
+        self.holds.limit
+    }
+
     /// Ends one [`hold`](Self::hold). The last one frees an inode that has been removed.
     #[inline]
     pub fn release(&mut self, inode: InodeNo) -> Result<()> {

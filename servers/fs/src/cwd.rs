@@ -10,7 +10,7 @@ use crate::sessions::SessionId;
 use ext3::{InodeNo, ROOT};
 use runtime::abi::Pid;
 use runtime::ipc::{self, Badge, Handle, Lent};
-use runtime::protocol::fs::{Fd, MAX_NAME, Note, Reply};
+use runtime::protocol::fs::{Fd, MAX_NAME, Note, Reply, is_favoured};
 use runtime::{Bytes, Error, Result};
 
 impl Server {
@@ -19,26 +19,31 @@ impl Server {
     pub fn session_of(&mut self, badge: Badge, client: Pid) -> Result<SessionId> {
         let session = match self.sessions.find(badge) {
             Some(session) => session,
-            None => self.begin_session(Some(badge), ROOT, client)?,
+            None => self.adopt(badge, client)?,
         };
         self.sessions[session].client = client;
         Ok(session)
     }
 
     #[inline(never)]
+    fn adopt(&mut self, badge: Badge, client: Pid) -> Result<SessionId> {
+        self.sessions.check_room(is_favoured(badge))?;
+        self.begin_session(Some(badge), ROOT, client)
+    }
+
     fn begin_session(
         &mut self,
         adopted: Option<Badge>,
         cwd: InodeNo,
         client: Pid,
     ) -> Result<SessionId> {
-        self.sessions.check_room()?;
         self.fs.hold(cwd).for_client()?;
         Ok(self.sessions.add(adopted, cwd, client))
     }
 
     /// Makes a child's session: the same directory, and from then on independent.
     pub fn fork(&mut self, parent: SessionId, inherit: [Option<Fd>; 4]) -> Result<Reply> {
+        self.sessions.check_room(self.sessions[parent].favoured)?;
         let child = self.begin_session(None, self.sessions[parent].cwd, Pid::SELF)?;
         let mut shared =
             inherit.into_iter().zip(0..).filter_map(|(fd, number)| Some((fd?, Fd(number))));

@@ -4,7 +4,9 @@ use runtime::time::Duration;
 
 /// Sessions in all. Each process has one, and may hold more for children that it has not started.
 pub const MAX_SESSIONS: usize = 2048;
-/// Descriptors in all sessions together.
+/// How many of those only the first program can make, so that a shell can always run `ps`.
+pub const RESERVED_SESSIONS: usize = 32;
+/// Descriptors in all sessions together. With little memory it is half the inodes that can be held.
 pub const MAX_DESCRIPTORS: usize = 16 * 1024;
 /// A session can always have this many, so that others cannot starve it.
 pub const ASSURED_DESCRIPTORS: usize = 16;

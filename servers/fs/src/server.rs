@@ -63,8 +63,8 @@ impl Server {
             "fs: mounted {blocks} blocks of {block_size} bytes, {free_blocks} free"
         ));
         Ok(Server {
+            sessions: Sessions::new(fs.max_holds()),
             fs,
-            sessions: Sessions::default(),
             buffer: vec![0; MAX_TRANSFER],
             new_handle: None,
             commit_due: None,

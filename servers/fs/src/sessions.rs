@@ -3,13 +3,13 @@
 //! A session belongs to a badge, and holds a working directory as an inode, never as text. Its
 //! descriptors point at open files, which a parent may share with its child.
 
-use crate::limits::{ASSURED_DESCRIPTORS, MAX_DESCRIPTORS, MAX_SESSIONS};
+use crate::limits::{ASSURED_DESCRIPTORS, MAX_DESCRIPTORS, MAX_SESSIONS, RESERVED_SESSIONS};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use ext3::InodeNo;
 use runtime::abi::Pid;
 use runtime::ipc::Badge;
-use runtime::protocol::fs::{Fd, Kind, MAX_OPEN, OpenMode};
+use runtime::protocol::fs::{Fd, Kind, MAX_OPEN, OpenMode, is_favoured};
 use runtime::{Error, Result};
 use slab::Slab;
 
@@ -19,6 +19,8 @@ pub struct SessionId(pub usize);
 
 pub struct Session {
     pub cwd: InodeNo,
+    /// Whether it is the first program's.
+    pub favoured: bool,
     /// The process that last used it.
     pub client: Pid,
     /// For each descriptor, an index into the table of open files. The last is never `None`.
@@ -33,7 +35,6 @@ pub struct OpenFile {
     pub position: u64,
 }
 
-#[derive(Default)]
 pub struct Sessions {
     sessions: Slab<Session>,
     /// The sessions of odd badges, which the supervisor mints. An even badge is minted here, and is
@@ -43,6 +44,7 @@ pub struct Sessions {
     files: Slab<(OpenFile, u16)>,
     /// The length of all sessions' descriptor tables together.
     descriptors: usize,
+    max_descriptors: usize,
     /// How often each running program's file is open as such.
     running: BTreeMap<u32, u32>,
 }
@@ -70,6 +72,18 @@ impl core::ops::IndexMut<SessionId> for Sessions {
 }
 
 impl Sessions {
+    /// For a file system that can hold `max_holds` inodes.
+    pub fn new(max_holds: usize) -> Sessions {
+        Sessions {
+            sessions: Slab::new(),
+            adopted: BTreeMap::new(),
+            files: Slab::new(),
+            descriptors: 0,
+            max_descriptors: MAX_DESCRIPTORS.min(max_holds / 2),
+            running: BTreeMap::new(),
+        }
+    }
+
     /// The session of a badge. One from the supervisor has none until its first request.
     #[inline]
     pub fn find(&self, badge: Badge) -> Option<SessionId> {
@@ -90,13 +104,16 @@ impl Sessions {
         (self.sessions.len(), self.files.len())
     }
 
-    pub fn check_room(&self) -> Result<()> {
-        if self.sessions.len() < MAX_SESSIONS { Ok(()) } else { Err(Error::TooManyOpen) }
+    pub fn check_room(&self, favoured: bool) -> Result<()> {
+        let limit = MAX_SESSIONS - if favoured { 0 } else { RESERVED_SESSIONS };
+        if self.sessions.len() < limit { Ok(()) } else { Err(Error::TooManyOpen) }
     }
 
     /// Adds a session, for a badge of the supervisor's or for the one that its index will give.
     pub fn add(&mut self, adopted: Option<Badge>, cwd: InodeNo, client: Pid) -> SessionId {
-        let id = SessionId(self.sessions.insert(Session { cwd, client, descriptors: Vec::new() }));
+        let favoured = adopted.is_some_and(is_favoured);
+        let session = Session { cwd, favoured, client, descriptors: Vec::new() };
+        let id = SessionId(self.sessions.insert(session));
         self.adopted.extend(adopted.map(|badge| (badge, id)));
         id
     }
@@ -132,7 +149,7 @@ impl Sessions {
         let fd =
             (first..table.len()).find(|&fd| table[fd].is_none()).unwrap_or(table.len().max(first));
         let crowded =
-            fd >= table.len().max(ASSURED_DESCRIPTORS) && self.descriptors >= MAX_DESCRIPTORS;
+            fd >= table.len().max(ASSURED_DESCRIPTORS) && self.descriptors >= self.max_descriptors;
         if crowded || fd >= first + MAX_OPEN { Err(Error::TooManyOpen) } else { Ok(Fd(fd as u32)) }
     }
 

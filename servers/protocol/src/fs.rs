@@ -5,6 +5,7 @@
 
 use crate::Bytes;
 use abi::Pid;
+use abi::ipc::Badge;
 use core::sync::atomic::AtomicU64;
 use serde::{Deserialize, Serialize};
 use zerocopy::little_endian::{U32, U64};
@@ -18,6 +19,17 @@ pub const MAX_PATH: usize = 4096;
 pub const MAX_TRANSFER: usize = 256 * 1024;
 /// How many files one session can have open.
 pub const MAX_OPEN: usize = 2048;
+
+/// The badge of the `serial`th session that the supervisor opens. It is odd, and the server's own
+/// are even. A `favoured` session may draw on the server's reserve.
+pub const fn session_badge(serial: u64, favoured: bool) -> Badge {
+    Badge(serial << 2 | (favoured as u64) << 1 | 1)
+}
+
+/// Whether [`session_badge`] made this badge for a favoured session.
+pub const fn is_favoured(badge: Badge) -> bool {
+    badge.0 & 3 == 3
+}
 
 /// An open file or directory in one session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -50,7 +50,8 @@ impl Supervisor {
             }
             Request::Kill { pid: victim } => self.kill(pid, victim)?,
             Request::Connect(Service::Files) => {
-                return Ok(Answer::WithHandle(Reply::Done, self.services.session()?));
+                let session = self.services.session(pid == self.services.first)?;
+                return Ok(Answer::WithHandle(Reply::Done, session));
             }
             Request::Connect(Service::Console) => {
                 return Ok(Answer::WithHandle(Reply::Done, self.services.console_handle(pid)?));

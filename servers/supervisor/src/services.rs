@@ -13,7 +13,7 @@ use runtime::abi::process::Ending;
 use runtime::ipc::Handle;
 use runtime::protocol::start::{Start, Stream};
 use runtime::protocol::supervisor::{Options, Privileges, Role, name_of};
-use runtime::protocol::{SUPERVISOR_BADGE, Signal, Words};
+use runtime::protocol::{SUPERVISOR_BADGE, Signal, Words, fs};
 use runtime::time::Instant;
 use runtime::{Bytes, Result, env, memory, process, system};
 
@@ -24,8 +24,8 @@ pub struct Services {
     tracer: Option<Pid>,
     /// The program whose end is the end of the run.
     pub first: Pid,
-    /// Sessions that the supervisor opens have odd badges; the file server's own have even ones.
-    next_session: u64,
+    /// How many sessions with the file server have been opened from here.
+    sessions: u64,
     /// The handle through which the file server is signalled.
     to_files: Option<Handle>,
     /// How many crashes there have been since when.
@@ -40,9 +40,9 @@ impl Services {
     }
 
     /// A new session with the file server, in the root directory.
-    pub fn session(&mut self) -> Result<Handle> {
-        self.next_session += 2;
-        mint(self.files, self.next_session)
+    pub fn session(&mut self, for_first: bool) -> Result<Handle> {
+        self.sessions += 1;
+        mint(self.files, fs::session_badge(self.sessions, for_first).0)
     }
 
     pub fn signal_files(&self, signal: Signal) -> Result<()> {
@@ -79,7 +79,7 @@ impl Supervisor {
                 files: Pid::SELF,
                 tracer: None,
                 first: Pid::SELF,
-                next_session: 1,
+                sessions: 0,
                 to_files: None,
                 crashes: (0, Instant::now()),
                 stopping: None,
@@ -122,7 +122,7 @@ impl Supervisor {
             parent: Pid::SUPERVISOR,
             privileges: Privileges::all(),
             options: Options::empty(),
-            session: Some(self.services.session()?),
+            session: Some(self.services.session(true)?),
         };
         self.services.first = self.launch(&table::FIRST, launch)?;
         Ok(())

@@ -91,7 +91,9 @@ pub fn directory_of(size: usize) -> Result<()> {
     (0..rounds).try_for_each(|round| fs::create_dir(name(b'r', round)))?;
     fs::set_current_dir(name(b'r', 0))?;
     time_synced("create", rounds * size, |n| in_each(&|n| create(name(b'f', n)), n))?;
-    time_synced("lookup", rounds * size, |n| in_each(&|n| fs::metadata(scattered(n)).map(drop), n))?;
+    time_synced("lookup", rounds * size, |n| {
+        in_each(&|n| fs::metadata(scattered(n)).map(drop), n)
+    })?;
     time_listing(size)?;
     time_synced("remove", rounds * size, |n| in_each(&|n| fs::remove(scattered(n)), n))?;
     check(count()? == 0, "files are left")?;

@@ -11,6 +11,7 @@ use runtime::ipc::Handle;
 use runtime::process::Child;
 use runtime::protocol::fs::{Reply, Request};
 use runtime::protocol::supervisor::Service;
+use runtime::time::{self, Duration};
 use runtime::{Bytes, Error, sys, system};
 
 /// Removing a name needs no memory, block or inode, so that is how a hog says that it has all.
@@ -39,9 +40,7 @@ pub fn take_processes() -> (Vec<Child>, Error) {
 
 /// As many sessions as this process can hold.
 fn take_sessions() -> Vec<Handle> {
-    let sessions: Vec<_> = (0..).map_while(|_| system::connect(Service::Files).ok()).collect();
-    sessions.iter().for_each(|session| _ = session.call().send::<Reply>(&Request::Space));
-    sessions
+    (0..).map_while(|_| system::connect(Service::Files).ok()).collect()
 }
 
 /// Opens different files, in every session that it can get, until each is refused.
@@ -62,11 +61,15 @@ pub fn take_descriptors() {
 /// Each process starts two more, and takes every session that it can.
 fn breed() {
     let children = [(); 2].map(|()| command(breed).spawn());
-    let _sessions = take_sessions();
-    if children.iter().any(Result::is_err) {
-        let _ = fs::remove(HUNGRY);
+    let sessions = take_sessions();
+    // A session begins with its first request, so this also takes whatever comes free.
+    loop {
+        let used = |session: &&Handle| session.call().send::<Reply>(&Request::Space).is_ok();
+        if sessions.iter().filter(used).count() < sessions.len() || children[1].is_err() {
+            let _ = fs::remove(HUNGRY);
+        }
+        time::sleep(Duration::from_millis(200));
     }
-    support::forever();
 }
 
 pub fn hog(resource: &str) {
