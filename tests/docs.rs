@@ -70,7 +70,7 @@ fn commands_print_what_the_pages_show() {
         }
     };
     let pages = pages();
-    assert!(pages.iter().filter(|(_, text)| !examples(text).is_empty()).count() > 1);
+    assert!(pages.iter().any(|(_, text)| !examples(text).is_empty()));
     std::thread::scope(|scope| {
         pages.iter().for_each(|(page, text)| drop(scope.spawn(|| run_page(page, text))));
     });

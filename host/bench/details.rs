@@ -17,7 +17,7 @@ pub type Details = Vec<(String, f64)>;
 
 pub fn measure(runs: u8, rival: Option<&Rival>) -> Result<Details> {
     let repeat = |what: &str, run: &dyn Fn() -> Result<String>| -> Result<Samples> {
-        eprintln!("sapwood: measuring {what}");
+        crate::say(format_args!("measuring {what}"));
         let mut samples = Samples::default();
         (0..runs).try_for_each(|_| samples.add(&run()?)).map(|()| samples)
     };

@@ -50,7 +50,7 @@ pub fn run(args: Args) -> Result<u8> {
     let rival = args.against.map(|_| Rival::prepare()).transpose()?;
     let (mut ours, mut theirs) = (Samples::default(), Samples::default());
     for run in 1..=args.runs {
-        eprintln!("sapwood: run {run} of {}", args.runs);
+        crate::say(format_args!("run {run} of {}", args.runs));
         let disk = if rival.is_some() { systems::stock_disk()? } else { systems::own_disk(None)? };
         ours.add(&Sapwood::default().run(&disk, "bench")?)?;
         if let Some(rival) = &rival {
