@@ -80,7 +80,7 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
 }
 
 pub fn driver() -> PossibleValuesParser {
-    DRIVERS.iter().map(|&(name, about)| PossibleValue::new(name).help(about)).into()
+    DRIVERS.iter().map(|&(name, _, about)| PossibleValue::new(name).help(about)).into()
 }
 
 #[cfg(test)]

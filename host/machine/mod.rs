@@ -17,16 +17,8 @@ use std::time::Duration;
 
 /// The least and the most guest memory, in MiB. Devices take the addresses above 3 GiB.
 pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
-/// The disk drivers in the boot image, and what each is.
-pub const DRIVERS: &[(&str, &str)] = &[
-    ("ide", "IDE with PCI bus-master DMA"),
-    ("ide-pio", "IDE with programmed I/O"),
-    ("virtio", "virtio block device"),
-    ("ahci", "SATA through an AHCI controller"),
-    (RAM_DRIVER, "a copy of the disk in memory; changes are not kept"),
-];
-/// The one driver that only reads the image.
-pub const RAM_DRIVER: &str = "ram";
+pub use protocol::drivers::{DRIVERS, RAM_DRIVER};
+
 /// The largest disk that the `ram` driver takes.
 pub const MAX_RAM_DISK: u64 = 1 << 30;
 

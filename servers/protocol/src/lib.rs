@@ -15,6 +15,7 @@ extern crate alloc;
 pub mod boot;
 mod bytes;
 pub mod console;
+pub mod drivers;
 mod error;
 pub mod fs;
 pub mod start;

@@ -8,14 +8,14 @@
 use crate::launch::{Launch, mint};
 use crate::limits::MAX_OWN_DRIVER;
 use crate::loader::Executable;
-use crate::table::{self, DRIVERS, RAM_DRIVER};
-use crate::{Answer, Supervisor, platform, pool};
+use crate::{Answer, Supervisor, platform, pool, table};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use runtime::abi::process::Ending;
 use runtime::abi::{self, Pid};
 use runtime::ipc::{self, Caller, Lent};
 use runtime::protocol::Signal;
+use runtime::protocol::drivers::{DRIVERS, RAM_DRIVER};
 use runtime::protocol::supervisor::{self, ActiveDriver, DeviceId, Name, Reply, name_of};
 use runtime::{Error, Result, sys, system};
 

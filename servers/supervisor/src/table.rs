@@ -1,22 +1,9 @@
 //! Who runs, how urgently, with which hardware and which peers. No other process has any of it.
 
 use runtime::abi::process::{Priority, Rights};
-use runtime::protocol::supervisor::DeviceId::{self, Class, Product, RamDisk};
+use runtime::protocol::drivers::DRIVERS;
 use runtime::protocol::supervisor::Role;
 use runtime::protocol::wire::TRACE_PORT;
-
-/// The disk drivers on offer: a program in the boot image, the device that it resets and drives,
-/// and what `driver` says about it.
-pub const DRIVERS: &[(&str, DeviceId, &str)] = &[
-    ("ide", Class(0x01, 0x01), "IDE with PCI bus-master DMA"),
-    ("ide-pio", Class(0x01, 0x01), "IDE with programmed I/O"),
-    ("virtio", Product(0x1af4, 0x1001), "virtio block device"),
-    ("ahci", Class(0x01, 0x06), "SATA through an AHCI controller"),
-    (RAM_DRIVER, RamDisk, "a copy of the disk in memory; changes are not kept"),
-];
-
-/// The one driver whose disk is not the user's image.
-pub const RAM_DRIVER: &str = "ram";
 
 /// What a kind of process is given. Each can call the supervisor.
 pub struct Task {
