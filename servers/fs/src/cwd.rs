@@ -10,7 +10,7 @@ use crate::sessions::SessionId;
 use ext3::{InodeNo, ROOT};
 use runtime::abi::Pid;
 use runtime::ipc::{self, Badge, Handle, Lent};
-use runtime::protocol::fs::{Fd, MAX_NAME, Note, Reply, is_favoured};
+use runtime::protocol::fs::{Fd, MAX_NAME, Note, Reply, Request, is_favoured};
 use runtime::{Bytes, Error, Result};
 
 impl Server {
@@ -84,9 +84,13 @@ impl Server {
         Ok(Reply::Path { length: length as u32, whole })
     }
 
-    /// Tells the trace where the caller is.
+    /// Tells the trace where the caller is, if the request depends on that. Finding out can read the
+    /// disk, which would warm the cache for somebody who wants to watch it cold.
     #[cold]
-    pub fn note_cwd(&mut self, session: SessionId) {
+    pub fn note_cwd(&mut self, session: SessionId, request: Request) {
+        if !has_relative_path(request) {
+            return;
+        }
         let mut path = [0; TRACED_PATH];
         let found = self.path_of(self.sessions[session].cwd, TRACED_PATH, |at, bytes| {
             path[at..][..bytes.len()].copy_from_slice(bytes);
@@ -118,5 +122,19 @@ impl Server {
             store(start, &component[..length])?;
             (directory, free) = (parent, start);
         }
+    }
+}
+
+fn has_relative_path(request: Request) -> bool {
+    use Request::*;
+    let relative = |path: Bytes| !path.0.starts_with(b"/");
+    match request {
+        Chdir { path } | Mkdir { path } | Create { path, .. } | Remove { path, .. } => {
+            relative(path)
+        }
+        Open { path, .. } | Stat { path, .. } | ReadLink { path } => relative(path),
+        SetTimes { path, .. } | SetMode { path, .. } | Symlink { link: path, .. } => relative(path),
+        Rename { from, to } | Link { original: from, link: to } => relative(from) || relative(to),
+        _ => false,
     }
 }

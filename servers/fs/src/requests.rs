@@ -16,10 +16,11 @@ impl Server {
     pub fn serve(&mut self, call: Incoming) -> Result<Reply> {
         self.requests += 1;
         let session = self.session_of(call.badge, call.caller.pid())?;
+        let request = call.decode()?;
         if call.traced {
-            self.note_cwd(session);
+            self.note_cwd(session, request);
         }
-        self.dispatch(session, call.decode()?, call.lent)
+        self.dispatch(session, request, call.lent)
     }
 
     #[inline]
