@@ -8,7 +8,7 @@ use crate::arch::space::Write;
 use crate::process::Slot;
 use abi::Error;
 use abi::ipc::{Badge, HEAD, Header, MAX_MESSAGE, word};
-use abi::process::Rights;
+use abi::process::{Rights, State};
 use abi::trace::{Kind, Operation, Record};
 use core::ops::Range;
 use zerocopy::IntoBytes;
@@ -100,7 +100,8 @@ impl Kernel {
             length: length.saturating_sub(HEAD) as u64,
         };
         let lent = if kind == Kind::Call { words[word::LENT_LENGTH] } else { 0 };
-        self.record(kind, [from, to], badge, lent, payload);
+        let queued = kind == Kind::Call && self.processes[to].state != State::Receiving;
+        self.record(if queued { Kind::Queued } else { kind }, [from, to], badge, lent, payload);
     }
 
     /// Records an event with no payload.

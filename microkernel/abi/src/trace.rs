@@ -36,8 +36,10 @@ crate::numbered! {
         Exit = 6,
         /// `from` added a note.
         Note = 7,
-        /// `to` took up the call of `from`, which had to queue because `to` was busy.
+        /// `to` took up the `Queued` call of `from`.
         Taken = 8,
+        /// As `Call`, but `to` was busy.
+        Queued = 9,
     }
 }
 
