@@ -5,7 +5,7 @@ root=$(dirname "$(readlink -f "$0")")
 
 build_packages=(gcc libc6-dev)
 run_packages=(qemu-system-x86)
-test_packages=(e2fsprogs fdisk util-linux gdb)
+test_packages=(e2fsprogs fdisk util-linux gdb chromium)
 long_packages=(busybox-static cpio)
 
 usage() {

@@ -1,0 +1,271 @@
+//! A trace read back: who took part, which reply answers which call, and what caused what.
+//!
+//! Two facts make that possible without any help from the servers. A process has one thread, so it
+//! has at most one call unanswered. And whatever a server sends is on behalf of the call that it
+//! took last, if it still owes the answer.
+
+use crate::file::{self, Entry, Frame, Record, Unreadable};
+use crate::phrase::plain;
+use alloc::collections::BTreeMap;
+use alloc::string::String;
+use alloc::vec::Vec;
+use runtime::Bytes;
+use runtime::abi::{Pid, trace as raw};
+use runtime::protocol::supervisor::{self, Role};
+
+pub struct Process {
+    /// Free of control characters.
+    pub name: String,
+    pub parent: Pid,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Call,
+    Reply,
+    /// The kernel ended a call with the error in `detail`.
+    Failure,
+    Post,
+    Gone,
+    Interrupt,
+    Start,
+    Exit,
+    Note,
+    /// `detail` records are missing here.
+    Dropped,
+    /// `detail` bytes of the file cannot be read here.
+    Damaged,
+}
+
+/// One line of a trace. Links to other events are indices into [`Story::events`].
+#[derive(Clone, Copy, Debug)]
+pub struct Event<'a> {
+    pub kind: Kind,
+    /// Nanoseconds since boot. It never decreases.
+    pub time: u64,
+    /// For an event that concerns one process, both are that process. For a gap, both are 0.
+    pub from: Pid,
+    pub to: Pid,
+    pub badge: u64,
+    /// For a call, the length of the lent memory. See [`raw::Kind`] for the others.
+    pub detail: u64,
+    pub payload: &'a [u8],
+    /// For a call: the server's note on it, encoded.
+    pub note: &'a [u8],
+    /// For a call: how many nanoseconds it waited for a busy server.
+    pub queued: u64,
+    /// A call's answer, or an answer's call.
+    pub partner: Option<u32>,
+    /// The call on whose behalf this happened.
+    pub cause: Option<u32>,
+    /// The length of the chain of causes, and the process at its start.
+    pub depth: u8,
+    pub origin: Pid,
+}
+
+/// What a trace lacks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Losses {
+    /// Records that the guest could not keep.
+    pub dropped: u64,
+    pub damaged_bytes: u64,
+    /// Entries that the file's last entry counts, and that were not found.
+    pub missing: u64,
+    /// Entries of kinds that this version does not know.
+    pub unknown: u64,
+    pub cut_off: bool,
+}
+
+#[derive(Default)]
+pub struct Story<'a> {
+    pub processes: BTreeMap<Pid, Process>,
+    pub events: Vec<Event<'a>>,
+    pub losses: Losses,
+    /// Each client's unanswered call.
+    waiting: BTreeMap<Pid, u32>,
+    /// The call that each server is working on.
+    serving: BTreeMap<Pid, u32>,
+}
+
+impl<'a> Story<'a> {
+    /// Reads all that can be read of a trace file, whose bytes it overwrites.
+    pub fn read(file: &'a mut [u8]) -> Result<Story<'a>, Unreadable> {
+        let mut story = Story::default();
+        story.losses.cut_off = true;
+        let mut entries = 0;
+        for frame in file::frames(file)? {
+            match frame {
+                Frame::Entry(Entry::Record(record)) => story.add(record),
+                Frame::Entry(Entry::Running(note)) => _ = story.introduce(note.0),
+                Frame::Entry(Entry::Dropped(count)) => {
+                    story.losses.dropped = story.losses.dropped.saturating_add(count);
+                    story.gap(Kind::Dropped, count);
+                }
+                Frame::Entry(Entry::End(count)) => {
+                    story.losses.cut_off = false;
+                    story.losses.missing = count.saturating_sub(entries);
+                }
+                Frame::Unknown => story.losses.unknown += 1,
+                Frame::Damaged(length) => {
+                    story.losses.damaged_bytes += length as u64;
+                    story.gap(Kind::Damaged, length as u64);
+                    continue;
+                }
+            }
+            entries += 1;
+        }
+        Ok(story)
+    }
+
+    /// Which protocol a process serves.
+    pub fn role(&self, pid: Pid) -> Role {
+        self.processes.get(&pid).map_or(Role::Program, |process| process.role)
+    }
+
+    /// The answer to a call, or the call that an answer belongs to.
+    pub fn partner(&self, event: &Event) -> Option<&Event<'a>> {
+        self.events.get(event.partner? as usize)
+    }
+
+    /// For a call or its answer: the nanoseconds from one to the other.
+    pub fn duration(&self, event: &Event) -> Option<u64> {
+        self.partner(event).map(|partner| partner.time.abs_diff(event.time))
+    }
+
+    /// Learns of a process from the supervisor's note.
+    fn introduce(&mut self, note: &[u8]) -> Option<Pid> {
+        let Ok(supervisor::Note::Started { pid, parent, name, role }) = postcard::from_bytes(note)
+        else {
+            return None;
+        };
+        self.processes.insert(pid, Process { name: plain(Bytes(name.as_bytes())), parent, role });
+        Some(pid)
+    }
+
+    fn add(&mut self, record: Record<'a>) {
+        let Record { from, to, badge, detail, .. } = record;
+        let time = record.time.max(self.now());
+        let event = |kind, from, to| Event {
+            badge,
+            detail,
+            payload: record.payload.0,
+            ..Event::new(kind, time, from, to)
+        };
+        let Some(kind) = raw::Kind::from_word(record.kind.into()) else {
+            self.losses.unknown += 1;
+            return;
+        };
+        match kind {
+            // The tracer's own messages would not be there without the trace.
+            _ if [from, to].into_iter().any(|pid| self.role(pid) == Role::Tracer) => {}
+            raw::Kind::Call | raw::Kind::Queued => {
+                let call = self.push(event(Kind::Call, from, to), Some(from));
+                self.waiting.insert(from, call);
+                if kind == raw::Kind::Call {
+                    self.serving.insert(to, call);
+                }
+            }
+            raw::Kind::Taken => match self.waiting.get(&from) {
+                Some(&index) => {
+                    let call = &mut self.events[index as usize];
+                    call.queued = time - call.time;
+                    self.serving.insert(to, index);
+                }
+                None => _ = self.serving.remove(&to),
+            },
+            raw::Kind::Reply => self.answer(event(Kind::Reply, from, to)),
+            raw::Kind::Failure => self.answer(event(Kind::Failure, from, to)),
+            raw::Kind::Post => _ = self.push(event(Kind::Post, from, to), Some(from)),
+            // These two keep nothing for a handle, so every exit would add two idle lines.
+            raw::Kind::Gone if matches!(self.role(to), Role::Supervisor | Role::Console) => {}
+            raw::Kind::Gone => _ = self.push(event(Kind::Gone, from, to), Some(from)),
+            raw::Kind::Interrupt => _ = self.push(event(Kind::Interrupt, to, to), Some(to)),
+            raw::Kind::Exit => {
+                self.waiting.remove(&from);
+                self.serving.remove(&from);
+                // The supervisor turns to this, and puts off the call that it took last.
+                self.serving.remove(&Pid::SUPERVISOR);
+                self.push(event(Kind::Exit, from, from), None);
+            }
+            raw::Kind::Note => self.note(event(Kind::Note, from, from)),
+        }
+    }
+
+    fn note(&mut self, note: Event<'a>) {
+        if note.from == Pid::SUPERVISOR
+            && let Some(pid) = self.introduce(note.payload)
+        {
+            self.push(Event::new(Kind::Start, note.time, pid, pid), None);
+            return;
+        }
+        match self.serving.get(&note.from).map(|&call| &mut self.events[call as usize]) {
+            Some(call) if call.note.is_empty() => call.note = note.payload,
+            _ => _ = self.push(note, Some(note.from)),
+        }
+    }
+
+    fn answer(&mut self, mut answer: Event<'a>) {
+        answer.origin = answer.to;
+        let waiting = self.waiting.remove(&answer.to);
+        if let Some(index) = waiting.filter(|&call| self.events[call as usize].to == answer.from) {
+            if self.serving.get(&answer.from) == Some(&index) {
+                self.serving.remove(&answer.from);
+            }
+            self.events[index as usize].partner = Some(self.events.len() as u32);
+            let Event { cause, depth, origin, .. } = self.events[index as usize];
+            answer = Event { partner: Some(index), cause, depth, origin, ..answer };
+        }
+        self.events.push(answer);
+    }
+
+    /// Adds an event, under the call that `agent` is working on.
+    fn push(&mut self, mut event: Event<'a>, agent: Option<Pid>) -> u32 {
+        if let Some(&index) = agent.and_then(|agent| self.serving.get(&agent)) {
+            let Event { depth, origin, .. } = self.events[index as usize];
+            event = Event { cause: Some(index), depth: depth.saturating_add(1), origin, ..event };
+        }
+        self.events.push(event);
+        self.events.len() as u32 - 1
+    }
+
+    /// Nothing is matched across a gap: the answer after it may belong to a call within it.
+    fn gap(&mut self, kind: Kind, size: u64) {
+        self.waiting.clear();
+        self.serving.clear();
+        let gap = Event { detail: size, ..Event::new(kind, self.now(), Pid::SELF, Pid::SELF) };
+        match self.events.last_mut() {
+            Some(last) if last.kind == kind => last.detail = last.detail.saturating_add(size),
+            _ => self.events.push(gap),
+        }
+    }
+
+    fn now(&self) -> u64 {
+        self.events.last().map_or(0, |last| last.time)
+    }
+}
+
+impl Event<'_> {
+    fn new(kind: Kind, time: u64, from: Pid, to: Pid) -> Self {
+        Event {
+            kind,
+            time,
+            from,
+            to,
+            badge: 0,
+            detail: 0,
+            payload: &[],
+            note: &[],
+            queued: 0,
+            partner: None,
+            cause: None,
+            depth: 0,
+            origin: from,
+        }
+    }
+
+    /// Whether it stands for events that are lost.
+    pub fn is_gap(&self) -> bool {
+        matches!(self.kind, Kind::Dropped | Kind::Damaged)
+    }
+}
