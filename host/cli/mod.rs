@@ -45,7 +45,7 @@ enum Tool {
     Mkfs(mkfs::Args),
     Put(copy::Put),
     Get(copy::Get),
-    Pintos(crate::pintos::Args),
+    Pintos(Box<crate::pintos::Args>),
     Trace(crate::trace::Args),
     Bench(crate::bench::Args),
     /// Print the script that makes a shell complete sapwood's arguments
@@ -80,7 +80,7 @@ fn run() -> Result<u8> {
         Some(Tool::Mkfs(args)) => mkfs::run(args),
         Some(Tool::Put(args)) => copy::put(args),
         Some(Tool::Get(args)) => copy::get(args),
-        Some(Tool::Pintos(args)) => crate::pintos::run(args),
+        Some(Tool::Pintos(args)) => crate::pintos::run(*args),
         Some(Tool::Trace(args)) => crate::trace::run(args),
         Some(Tool::Bench(args)) => crate::bench::run(args),
         Some(Tool::Completions { shell }) => manual::completions::<Cli>(shell),

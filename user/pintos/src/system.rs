@@ -1,0 +1,37 @@
+//! What a call and an action both do: start a command line, and announce the power-off.
+
+extern crate alloc;
+
+use alloc::vec::Vec;
+use runtime::io::{self, Write};
+use runtime::process::{Child, Command};
+use runtime::protocol::start::MAX_ARGUMENTS;
+use runtime::time::Instant;
+use runtime::{Error, Result, abi, env};
+
+/// The words of a command line.
+pub fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(|&byte| byte == b' ').filter(|word| !word.is_empty())
+}
+
+/// Starts a command line, whose first word is a path. Returns once the program has been loaded.
+pub fn exec(line: &[u8]) -> Result<Child> {
+    if line.len() > MAX_ARGUMENTS {
+        return Err(Error::ArgumentsTooLong);
+    }
+    // Building the request copies the line a few times. A shortage of memory must fail this call
+    // and not end the caller, so the heap grows first.
+    let room = 8 * (line.len() + env::start().environment.0.0.len()) + 1024;
+    let mut trial = Vec::<u8>::new();
+    trial.try_reserve(room).map_err(|_| abi::Error::NoMemory)?;
+    drop(core::hint::black_box(trial));
+
+    let mut words = words(line);
+    Command::from_path(words.next().unwrap_or_default()).args(words).spawn()
+}
+
+/// Prints the two lines by which graders know an orderly end.
+pub fn announce_power_off() -> Result<()> {
+    let ticks = Instant::now().nanoseconds() / (1_000_000_000 / abi::TICKS_PER_SECOND);
+    write!(io::stdout(), "Timer: {ticks} ticks\nPowering off...\n")
+}
