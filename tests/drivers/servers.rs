@@ -1,7 +1,7 @@
 //! Deaths of the file server and of the console driver.
 
-use crate::boot;
 use crate::support::System;
+use crate::{boot, count};
 use sapwood::machine::Boot;
 
 const NEWS: &str = "sapwood: the file server died";
@@ -24,6 +24,12 @@ fn the_shell_reconnects_returns_to_its_directory_and_says_so() {
     assert!(run.stderr.contains(NEWS), "{run:?}");
     assert!(run.stderr.contains("the file server was restarted; back in /a/b\n"), "{run:?}");
     system.fsck();
+}
+
+#[test]
+fn a_new_file_server_flushes_what_the_old_one_may_have_left_in_the_disks_cache() {
+    let text = System::new().run("kill fs; driver").text();
+    assert_eq!((count(&text, "writes:"), count(&text, "flushes:")), (0, 1));
 }
 
 #[test]
