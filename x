@@ -5,8 +5,8 @@ root=$(dirname "$(readlink -f "$0")")
 
 build_packages=(gcc libc6-dev)
 run_packages=(qemu-system-x86)
-test_packages=(e2fsprogs fdisk util-linux gdb chromium)
-long_packages=(busybox-static cpio)
+test_packages=(e2fsprogs fdisk util-linux mount gdb dosfstools qemu-utils chromium)
+long_packages=(git man-db zsh fish)
 
 usage() {
     cat <<'END'
@@ -14,6 +14,7 @@ usage: ./x run [ARGUMENTS]   build, then boot; ARGUMENTS go to sapwood
        ./x build             build target/release/sapwood
        ./x compile FILE.rs   make a Sapwood program or driver, named FILE, in this folder
        ./x test [--long]     run the tests; --long adds those that take minutes
+       ./x dist [BINARY]     build a .deb and a tarball in dist/, or pack BINARY in them
        ./x lint              check the format, and run clippy on all code
 END
 }
@@ -82,6 +83,12 @@ test)
     install_missing "${build_packages[@]}" "${run_packages[@]}" "${test_packages[@]}"
     cd "$root"
     cargo test --locked --workspace --no-fail-fast -- "${options[@]}"
+    ;;
+dist)
+    (($# < 2)) || fail "dist takes at most one binary"
+    (($#)) || "$root/x" build
+    binary=${1-$(cd "$root" && realpath "${CARGO_TARGET_DIR-target}/release/sapwood")}
+    "$root/host/package.sh" "$binary" "$root/dist"
     ;;
 lint)
     install_missing "${build_packages[@]}"

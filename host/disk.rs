@@ -4,7 +4,8 @@
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use ext3::{Content, DiskError, FileSystem, FormatOptions, MountOptions, SECTOR_SIZE, Sector};
-use rustix::process::{Flock, FlockType, fcntl_getlk};
+use rustix::fs::{FlockOperation, fcntl_lock};
+use rustix::io::Errno;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
@@ -110,8 +111,9 @@ impl Image {
             }
         }
         // A QEMU that somebody started by hand takes another kind of lock.
-        let foreign = fcntl_getlk(&file, &Flock::from(FlockType::WriteLock));
-        ensure!(!matches!(foreign, Ok(Some(_))), "{name}: another program is using this disk");
+        let foreign = fcntl_lock(&file, FlockOperation::NonBlockingLockExclusive);
+        ensure!(foreign != Err(Errno::AGAIN), "{name}: another program is using this disk");
+        let _ = fcntl_lock(&file, FlockOperation::NonBlockingUnlock);
         Ok(Image { file, name, writable, fault: None })
     }
 
@@ -146,9 +148,21 @@ impl Image {
 
     fn explain(&mut self, error: ext3::Error) -> anyhow::Error {
         match self.fault.take() {
+            Some(fault) if fault.kind() == ErrorKind::StorageFull => anyhow!(self.no_room()),
             Some(fault) => anyhow!("{}: {fault}", self.name),
             None => anyhow!("{}: {error}", self.name),
         }
+    }
+
+    fn no_room(&self) -> String {
+        format!("{}: the host's disk is full; make room there, and run again", self.name)
+    }
+
+    /// What to say if the host has no room for the image to grow. The guest sees only disk errors.
+    pub fn lack_of_room(&self) -> Option<String> {
+        let space = rustix::fs::fstatvfs(&self.file).ok()?;
+        (space.f_blocks > 0 && space.f_bavail.saturating_mul(space.f_frsize) < 1 << 20)
+            .then(|| self.no_room())
     }
 
     fn note(&mut self, result: io::Result<()>) -> Result<(), DiskError> {

@@ -4,7 +4,7 @@ use super::values::Disk;
 use crate::copy::{self, Options};
 use crate::disk::Image;
 use crate::machine::Outcome;
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::ValueHint;
 use signal_hook::consts::SIGWINCH;
 use std::ffi::OsString;
@@ -59,6 +59,10 @@ struct Common {
 }
 
 pub fn put(Put { host_path, guest_path, common }: Put) -> Result<u8> {
+    // A mistyped name should not leave a new disk behind.
+    if !host_path.try_exists().unwrap_or(true) {
+        bail!("{}: no such file or directory", host_path.display());
+    }
     let mut image = common.disk.open_or_make(Image::open)?;
     common.run(|options| copy::put(&mut image, &host_path, guest_path.as_bytes(), options))
 }
@@ -72,7 +76,7 @@ impl Common {
     /// A signal stops the copy in good order.
     fn run(&self, copy: impl FnOnce(&Options) -> Result<()>) -> Result<u8> {
         let (force, parents) = (self.force, self.parents);
-        let options = Options { force, parents, progress: true, ..Options::default() };
+        let options = Options { force, parents, progress: true, hints: true, ..Options::default() };
         let (stop, (sender, caught)) = (options.stop.clone(), mpsc::channel());
         let _signals = crate::signals::watch(move |signal| {
             if signal != SIGWINCH && sender.send(signal).is_ok() {

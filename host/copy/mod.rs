@@ -10,7 +10,7 @@ mod tree;
 mod walk;
 
 use crate::disk::Image;
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use cursor::{Cursor, printable};
 use guest::Guest;
 use host::Host;
@@ -30,8 +30,16 @@ pub struct Options {
     pub parents: bool,
     /// Show a bar if the copy takes long and standard error is a terminal.
     pub progress: bool,
+    /// Let errors name the flag of `put` and `get` that would help.
+    pub hints: bool,
     /// Setting this ends the copy early. The files that were finished stay.
     pub stop: Arc<AtomicBool>,
+}
+
+impl Options {
+    fn refusal(&self, cause: &str, hint: &str) -> anyhow::Error {
+        if self.hints { anyhow!("{cause}; {hint}") } else { anyhow!("{cause}") }
+    }
 }
 
 /// Copies a file or a tree of the host into an image.
@@ -96,5 +104,5 @@ fn open_directory<T: Tree>(tree: &mut T, path: &[u8], options: &Options) -> Resu
             }
         }
     }
-    resolve(tree, path)?.context("no such directory; --parents makes it")
+    resolve(tree, path)?.ok_or_else(|| options.refusal("no such directory", "--parents makes it"))
 }

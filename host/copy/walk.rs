@@ -189,7 +189,9 @@ impl<'a, S: Tree, T: Tree> Walk<'a, S, T> {
             match self.to.tree.look_up(&self.to.dir, name)?.map(|old| old.kind) {
                 Some(Kind::Directory) => bail!("is a directory"),
                 Some(Kind::Special(what)) => bail!("is {what}, and is not replaced"),
-                Some(_) if !self.options.force => bail!("already exists; --force replaces it"),
+                Some(_) if !self.options.force => {
+                    return Err(self.options.refusal("already exists", "--force replaces it"));
+                }
                 _ => {}
             }
             let made = make(self);

@@ -162,5 +162,9 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     let _raw = raw.transpose().context("cannot set up the terminal")?;
     let _symbols = boot.gdb.map(|port| gdb::prepare(&mut qemu, port)).transpose()?;
     qemu.args(&boot.qemu_arguments);
-    relay::relay(qemu.start()?, log, trace, console, &boot, (events, inbox))
+    let outcome = relay::relay(qemu.start()?, log, trace, console, &boot, (events, inbox))?;
+    match disk.lack_of_room() {
+        Some(message) if outcome.status() == FAILED => bail!(message),
+        _ => Ok(outcome),
+    }
 }

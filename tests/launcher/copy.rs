@@ -1,7 +1,7 @@
 //! `sapwood put` and `sapwood get`, judged by `debugfs`, `mke2fs -d` and `find`.
 
 use crate::support::System;
-use crate::{refused, sapwood, shell};
+use crate::support::host::{refused, sapwood, shell};
 use ext3::ROOT;
 use sapwood::disk::Image;
 use std::fs;
@@ -119,11 +119,12 @@ fn ten_thousand_levels_go_both_ways() {
         Ok(fs.link(bottom, b"first", b"/deep/second")?)
     });
     make.unwrap();
-    let script = "
-        ulimit -n 32; ulimit -s 256
-        $SAPWOOD get /deep out; $SAPWOOD put out /again; stat -c %h out/second
-        ulimit -s; find out -name first -printf '%d %s\\n'; rm -r out";
-    assert_eq!(shell(&system, script).ok(), "2\n256\n10001 7\n");
+    // Some hosts take many seconds to remove this much from a real disk.
+    let script = r#"
+        out=$(mktemp -d -p /dev/shm)/out; trap 'rm -r ${out%/*}' EXIT; ulimit -n 32; ulimit -s 256
+        $SAPWOOD get /deep $out; $SAPWOOD put $out /again; stat -c %h $out/second
+        find $out -name first -printf '%d %s\n'"#;
+    assert_eq!(shell(&system, script).ok(), "2\n10001 7\n");
     assert!(system.debugfs("stat /again/second\n").text().contains("Links: 2"));
     let depth = Image::open(&system.disk()).unwrap().mounted(|fs| {
         let top = fs.lookup(ROOT, b"again")?;

@@ -1,7 +1,7 @@
 //! `sapwood mkfs`, judged by `dumpe2fs` and `e2fsck`.
 
 use crate::support::System;
-use crate::{refused, sapwood, shell};
+use crate::support::host::{refused, sapwood, shell};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 

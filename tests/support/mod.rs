@@ -4,6 +4,7 @@
 
 #[path = "../../host/guest_build.rs"]
 mod guest_build;
+pub mod host;
 
 use sapwood::disk::{self, Image};
 use sapwood::machine::{self, Boot, Console};

@@ -1,0 +1,66 @@
+//! `--gdb`, with the real gdb. It is also how a test makes the shipped kernel panic.
+
+use crate::support::host::{Running, refused};
+use crate::support::{Run, System, capture, tool};
+use std::io::BufRead;
+use std::net::TcpListener;
+use std::path::Path;
+
+/// Boots, runs the gdb command that the launcher prints with more commands, and returns both ends.
+/// `$SYMBOLS` in a command stands for the folder of symbols.
+fn debug(system: &System, line: &str, commands: &[&str]) -> (Run, Run) {
+    let mut running = Running::start(system.booter().args(["--gdb=0", "-c", line]));
+    let mut advice = String::new();
+    running.stderr.read_line(&mut advice).unwrap();
+    let command = advice.trim_end().strip_prefix("sapwood: waiting for: ").expect(&advice);
+    let symbols = Path::new(command.split(' ').nth(1).unwrap()).parent().unwrap();
+
+    let port: u16 = command.trim_end_matches('\'').rsplit(':').next().unwrap().parse().unwrap();
+    let sockets = std::fs::read_to_string("/proc/net/tcp").unwrap();
+    assert!(sockets.contains(&format!(" 0100007F:{port:04X} ")), "not on loopback: {sockets}");
+
+    let mut gdb = tool("sh");
+    gdb.args(["-c", &format!("{command} -nx -batch \"$@\""), "sh"]);
+    for command in commands {
+        gdb.args(["-ex", &command.replace("$SYMBOLS", symbols.to_str().unwrap())]);
+    }
+    let (gdb, run) = (capture(&mut gdb, b""), running.finish());
+    assert!(!symbols.exists());
+    (gdb, run)
+}
+
+#[test]
+fn gdb_stops_in_the_kernel_and_in_a_server_by_name() {
+    let commands = [
+        "tbreak on_syscall",
+        "continue",
+        "add-symbol-file $SYMBOLS/fs",
+        "tbreak serve",
+        "continue",
+        "detach",
+    ];
+    let (gdb, run) = debug(&System::new(), "pwd", &commands);
+    for (number, file) in [(1, "src/arch/context.rs:"), (2, "fs/src/")] {
+        let stop = |line: &str| line.contains(&format!("point {number}, ")) && line.contains(file);
+        assert!(gdb.text().lines().any(stop), "{gdb:?}");
+    }
+    assert_eq!((run.status, &*run.text()), (0, "/\n"), "{run:?}");
+}
+
+#[test]
+fn a_kernel_panic_prints_its_place_and_gives_125() {
+    let system = System::new();
+    let commands = ["tbreak on_syscall", "continue", "set $pc = 0xbad000", "detach"];
+    let (gdb, run) = debug(&system, "pwd", &commands);
+    let message = run.stderr.lines().last().unwrap();
+    assert!(message.starts_with("sapwood: kernel panic at microkernel/src/"), "{gdb:?}\n{run:?}");
+    assert!(run.status == 125 && message.contains("0xbad000"), "{run:?}");
+    system.fsck();
+}
+
+#[test]
+fn a_port_that_is_taken_is_named() {
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = taken.local_addr().unwrap().port();
+    refused(System::new().run_with(&[&format!("--gdb={port}")], "pwd"), &format!("port {port}"));
+}
