@@ -98,6 +98,10 @@ lint)
     cargo clippy --locked --workspace --all-targets -- -D warnings
     cargo clippy --locked --workspace --exclude sapwood --bins --features guest --profile guest \
         --target-dir target/guest-build -- -D warnings
+    # The fuzz targets are checked with the workspace's versions, and without compiling libFuzzer.
+    cp Cargo.lock tests/fuzz/Cargo.lock
+    cargo clippy --manifest-path tests/fuzz/Cargo.toml --no-default-features --target-dir target \
+        -- -D warnings
     ;;
 help | -h | --help) usage ;;
 *)
