@@ -12,7 +12,7 @@ use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 
-/// How much of a file is read: about ten million events.
+/// How much of a file is read: about eight million events.
 const MAX_FILE: u64 = 256 << 20;
 /// The status when the file is damaged or cut off, and the rest of it has been rendered.
 const INCOMPLETE: u8 = 1;

@@ -86,6 +86,23 @@ fn a_program_that_serves_is_traced_without_its_protocol() {
 }
 
 #[test]
+fn a_pintos_program_is_traced_like_any_other() {
+    let system = System::new();
+    crate::pintos::compile(&system, "../../../user/pintos/c/walk", "walk", &[]);
+    system.write("/walk", std::fs::read(system.folder().join("walk")).unwrap());
+    assert_lines(
+        &outline(&system.ok("mkdir -p a/b; trace /walk a")),
+        &[
+            "b/",
+            "walk   Start as process N",
+            "walk -> fs   Chdir \"a\"   (cwd /)",
+            "walk -> fs   Chdir \"..\"   (cwd /a/b)",
+            "walk   Exit with status 0",
+        ],
+    );
+}
+
+#[test]
 fn a_dead_driver_and_its_restart_are_shown() {
     let text = outline(&System::new().ok("trace sh -c 'mkdir a; driver kill; sync'"));
     assert!(
@@ -105,7 +122,18 @@ fn the_status_is_the_commands_and_mistakes_are_named() {
     );
     assert_lines(
         &outline(&run.text()),
-        &["1", "mkdir <- fs   Error: already exists", "it's", "7", "1", "127", "2", "2", "125"],
+        &[
+            "1",
+            "mkdir <- fs   Error: already exists",
+            "it's",
+            "7",
+            "1",
+            "127",
+            "2",
+            "2",
+            "true   Exit with status 0",
+            "125",
+        ],
     );
     let usage = "(usage: trace [-st] [-o FILE] COMMAND [ARGUMENT]...)";
     assert_lines(

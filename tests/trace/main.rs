@@ -4,6 +4,8 @@ mod browser;
 mod command;
 mod formats;
 mod page;
+#[path = "../guest/pintos/mod.rs"]
+mod pintos;
 mod reader;
 mod recording;
 #[path = "../support/mod.rs"]

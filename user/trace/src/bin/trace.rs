@@ -113,11 +113,16 @@ fn trace(options: &Options) -> Result<i32, Failure> {
     let view = View::new(&story, |event| {
         caused(event) || (event.origin == env::pid() && event.time >= ended)
     });
-    let (name, printed) = match options.output {
-        None => (&b"standard output"[..], print(&view, options, io::stdout())),
-        Some(path) => (path, fs::File::create(path).and_then(|file| print(&view, options, file))),
-    };
-    printed.map_err(|error| Failure(format!("{}: {error}", Bytes(name)), 125))?;
+    let unwritten = |name, error| Failure(format!("{}: {error}", Bytes(name)), 125);
+    let show = || print(&view, options, io::stdout());
+    match options.output {
+        None => show().map_err(|error| unwritten(b"standard output", error))?,
+        // Making the file any sooner would change what the command finds in the cache.
+        Some(path) => {
+            let saved = fs::File::create(path).and_then(|file| print(&view, options, file));
+            saved.inspect_err(|_| _ = show()).map_err(|error| unwritten(path, error))?;
+        }
+    }
     Ok(process::status(ending).into())
 }
 
