@@ -12,5 +12,6 @@ pub mod limits;
 pub mod parser;
 pub mod pattern;
 pub mod screen;
+pub mod script;
 pub mod syntax;
 pub mod word;

@@ -11,9 +11,9 @@ type Result<T> = core::result::Result<T, SyntaxError>;
 pub const SEPARATORS: &[u8] = b" \t\r\n;&|<>()";
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
-const KEYWORDS: [&str; 16] = [
+const KEYWORDS: [&str; 17] = [
     "if", "then", "elif", "else", "fi", "for", "while", "until", "do", "done", "case", "esac",
-    "function", "{", "}", "!",
+    "function", "{", "}", "!", "[[",
 ];
 
 /// Parses the command that starts with `line`, and calls `more` for each further line that it needs.
@@ -147,9 +147,17 @@ impl Parser<'_> {
             if let Some(redirection) = self.redirection()? {
                 command.redirections.push(redirection);
             } else if command.words.is_empty()
-                && let Some(name) = self.assigned_name()
+                && let Some(name) = self.assigned_name()?
             {
                 command.assignments.push((name, self.word()?));
+            } else if command.words.first().and_then(plain_text) == Some(b"export")
+                && let Some(name) = self.assigned_name()?
+            {
+                // As in any assignment, the value is neither split nor matched against files.
+                let mut word = Word::new();
+                add_text(&mut word, &[&name[..], b"="].concat(), true);
+                word.extend(self.word()?.into_iter().map(|piece| Piece { quoted: true, ..piece }));
+                command.words.push(word);
             } else {
                 let word = self.word()?;
                 if word.is_empty() {
@@ -158,6 +166,7 @@ impl Parser<'_> {
                 if command.words.is_empty() {
                     refuse_keyword(&word)?;
                 }
+                refuse_braces(&word)?;
                 command.words.push(word);
             }
         }
@@ -171,14 +180,17 @@ impl Parser<'_> {
     }
 
     /// Takes the `NAME=` of an assignment.
-    fn assigned_name(&mut self) -> Option<Vec<u8>> {
+    fn assigned_name(&mut self) -> Result<Option<Vec<u8>>> {
         let start = self.at;
         let name = self.take_while(is_name_byte).to_vec();
         if is_name(&name) && self.eat(b"=") {
-            return Some(name);
+            return match &name[..] {
+                b"IFS" => Err(SyntaxError::Unsupported("setting IFS")),
+                _ => Ok(Some(name)),
+            };
         }
         self.at = start;
-        None
+        Ok(None)
     }
 
     fn redirection(&mut self) -> Result<Option<Redirection>> {
@@ -190,6 +202,8 @@ impl Parser<'_> {
         };
         let to = if self.eat(b"<<") {
             return Err(SyntaxError::Unsupported("a here-document ('<<')"));
+        } else if self.eat(b"<>") || self.eat(b">|") {
+            return Err(SyntaxError::Unsupported("redirection with '<>' or '>|'"));
         } else if self.eat(b">&") || self.eat(b"<&") {
             self.skip_blanks()?;
             Destination::Stream(self.stream()?)
@@ -213,12 +227,20 @@ impl Parser<'_> {
 
     fn file_name(&mut self) -> Result<Word> {
         self.skip_blanks()?;
-        Some(self.word()?).filter(|word| !word.is_empty()).ok_or(SyntaxError::NoFileName)
+        match self.word()? {
+            word if !word.is_empty() => Ok(word),
+            _ if self.peek() == Some(b'(') => Err(SyntaxError::Unsupported("process substitution")),
+            _ => Err(SyntaxError::NoFileName),
+        }
     }
 
     /// The word that starts here. It has no pieces if none does.
     fn word(&mut self) -> Result<Word> {
         let mut word = Word::new();
+        if matches!(self.rest(), [b'~', next, ..] if *next == b'/' || SEPARATORS.contains(next)) {
+            self.at += 1;
+            word.push(Piece { bytes: b"HOME".to_vec(), parameter: true, quoted: true });
+        }
         while let Some(byte) = self.peek().filter(|byte| !SEPARATORS.contains(byte)) {
             self.at += 1;
             match byte {
@@ -262,6 +284,7 @@ impl Parser<'_> {
                 return Err(SyntaxError::Unsupported("command substitution or arithmetic"));
             }
             (b'$', Some(b'\'')) if !quoted => return Err(SyntaxError::Unsupported("$'...'")),
+            (b'$', Some(b'-')) => return Err(SyntaxError::Unsupported("'$-'")),
             (b'$', _) => match self.parameter()? {
                 name if name.is_empty() => add_text(word, b"$", quoted),
                 name => word.push(Piece { bytes: name, parameter: true, quoted }),
@@ -298,8 +321,32 @@ fn add_text(word: &mut Word, text: &[u8], quoted: bool) {
     }
 }
 
+/// The text of a word that has no quotes and no parameters.
+fn plain_text(word: &Word) -> Option<&[u8]> {
+    match &word[..] {
+        [Piece { bytes, parameter: false, quoted: false }] => Some(bytes),
+        _ => None,
+    }
+}
+
 fn refuse_keyword(word: &Word) -> Result<()> {
-    let [Piece { bytes, parameter: false, quoted: false }] = &word[..] else { return Ok(()) };
-    let keyword = KEYWORDS.into_iter().find(|keyword| keyword.as_bytes() == bytes);
+    let keyword = KEYWORDS.into_iter().find(|keyword| Some(keyword.as_bytes()) == plain_text(word));
     keyword.map_or(Ok(()), |keyword| Err(SyntaxError::Keyword(keyword)))
+}
+
+/// `{a,b}` and `{1..9}` are several words in bash and one in POSIX. Neither is guessed.
+fn refuse_braces(word: &Word) -> Result<()> {
+    let (mut open, mut several) = (false, false);
+    for piece in word.iter().filter(|piece| !piece.quoted && !piece.parameter) {
+        for at in 0..piece.bytes.len() {
+            match piece.bytes[at..] {
+                [b'{', ..] => open = true,
+                [b',', ..] | [b'.', b'.', ..] => several |= open,
+                [b'}', ..] if several => return Err(SyntaxError::Braces),
+                [b'}', ..] => open = false,
+                _ => {}
+            }
+        }
+    }
+    Ok(())
 }

@@ -80,17 +80,46 @@ fn match_set<'a>(set: &'a [u8], character: &[u8]) -> Option<(bool, &'a [u8])> {
     let negated = matches!(set, [b'!' | b'^', ..]);
     let (mut rest, mut found) = (&set[usize::from(negated)..], false);
     loop {
-        let (low, after) = split_literal(rest)?;
-        let high;
-        (high, rest) = match after {
-            [b'-', next, ..] if *next != b']' => split_literal(&after[1..])?,
-            _ => (low, after),
-        };
-        found |= (low..=high).contains(&character);
+        let holds;
+        (holds, rest) = match_class(rest, character).or_else(|| match_range(rest, character))?;
+        found |= holds;
         if let Some(rest) = rest.strip_prefix(b"]") {
             return Some((found != negated, rest));
         }
     }
+}
+
+/// One item of a set: a character, or `a-z`.
+fn match_range<'a>(items: &'a [u8], character: &[u8]) -> Option<(bool, &'a [u8])> {
+    let (low, after) = split_literal(items)?;
+    let (high, rest) = match after {
+        [b'-', next, ..] if *next != b']' => split_literal(&after[1..])?,
+        _ => (low, after),
+    };
+    Some(((low..=high).contains(&character), rest))
+}
+
+/// One item of a set, such as `[:digit:]`. The classes are those of ASCII.
+fn match_class<'a>(items: &'a [u8], character: &[u8]) -> Option<(bool, &'a [u8])> {
+    let inside = items.strip_prefix(b"[:")?;
+    let (name, rest) = inside.split_at(inside.iter().position(|&byte| byte == b':')?);
+    let byte = character.first()?;
+    let holds = match name {
+        b"alnum" => byte.is_ascii_alphanumeric(),
+        b"alpha" => byte.is_ascii_alphabetic(),
+        b"blank" => b" \t".contains(byte),
+        b"cntrl" => byte.is_ascii_control(),
+        b"digit" => byte.is_ascii_digit(),
+        b"graph" => byte.is_ascii_graphic(),
+        b"lower" => byte.is_ascii_lowercase(),
+        b"print" => matches!(byte, b' '..=b'~'),
+        b"punct" => byte.is_ascii_punctuation(),
+        b"space" => matches!(byte, b' ' | b'\t'..=b'\r'),
+        b"upper" => byte.is_ascii_uppercase(),
+        b"xdigit" => byte.is_ascii_hexdigit(),
+        _ => return None,
+    };
+    Some((holds, rest.strip_prefix(b":]")?))
 }
 
 #[cfg(test)]

@@ -76,11 +76,13 @@ pub enum SyntaxError {
     Unsupported(&'static str),
     #[error("'{0}' is not supported: there are no loops, conditionals, groups or functions")]
     Keyword(&'static str),
+    #[error("brace expansion is not supported: write the words out, or quote the braces")]
+    Braces,
     #[error("the line is too long (the limit is 65,536 bytes)")]
     TooLong,
     #[error("the input is UTF-16 or UTF-32: save it as UTF-8")]
     WideText,
-    #[error("the input is not text: it holds a NUL byte")]
+    #[error("the input is not text: it holds a NUL byte (if it is UTF-16, save it as UTF-8)")]
     Binary,
     #[error("a carriage return stands alone: end lines with LF or CRLF")]
     CarriageReturn,

@@ -42,7 +42,7 @@ impl Partial {
         let mut typed = String::new();
         for character in more.chars() {
             let special = match self.quote {
-                None => "'\"\\$`*?[#=!{}".contains(character) || is_separator(character),
+                None => "'\"\\$`*?[#=!{}~".contains(character) || is_separator(character),
                 Some('"') => "\"\\$`".contains(character),
                 Some(_) => character == '\'',
             };

@@ -35,6 +35,10 @@ fn quotes_and_escapes_make_words() {
         ["{1}2", "{12}", "[{?}][x]", "{a_1}-b", "[$1]"]
     );
     assert_eq!(words("a\\\nb \\\n 'c\nd'"), ["ab", "[c\nd]"]);
+    assert_eq!(
+        words("~ ~/a a~ ~a {} {a},b '{a,b}'").join(" "),
+        "[{HOME}] [{HOME}]/a a~ ~a {} {a},b [{a,b}]"
+    );
     assert_eq!(words("x=1 echo y=2 if"), ["echo", "y=2", "if"]);
 }
 
@@ -77,7 +81,7 @@ fn line_endings_and_a_byte_order_mark_change_nothing() {
 
 #[test]
 fn what_cannot_be_run_is_refused_by_name() {
-    let cases: [(&[u8], &str); 19] = [
+    let cases: [(&[u8], &str); 24] = [
         (b"a | b", "pipes"),
         (b"a 'b", "closing '"),
         (b"a \"b\nc", "closing \""),
@@ -92,6 +96,11 @@ fn what_cannot_be_run_is_refused_by_name() {
         (b"a \"$(b)\"", "substitution"),
         (b"a `b`", "substitution"),
         (b"a ${b:-c}", "'${ }'"),
+        (b"a b/{c,$d}", "brace expansion"),
+        (b"a {1..3}", "brace expansion"),
+        (b"a <(b)", "process substitution"),
+        (b"a <>b", "'<>'"),
+        (b"IFS=: a", "IFS"),
         (b"(a)", "'( )'"),
         (b"a; for b", "'for'"),
         (b"\xff\xfea\0", "UTF-16"),

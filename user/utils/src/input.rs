@@ -1,5 +1,6 @@
 //! The files that a command reads from start to end. The name `-` is standard input.
 
+use crate::job::Job;
 use alloc::vec::Vec;
 use runtime::fs::File;
 use runtime::io::{self, Read};
@@ -17,7 +18,7 @@ impl Input {
     }
 
     /// Whether standard output is this very file, so that copying to it might never end.
-    pub fn feeds_itself(&self) -> Result<bool> {
+    fn feeds_itself(&self) -> Result<bool> {
         let (Some(file), Some(output)) = (&self.0, io::stdout().file()) else { return Ok(false) };
         let output = output.metadata()?;
         Ok(output.inode == file.inode()? && output.size > 0)
@@ -42,6 +43,30 @@ impl Read for Input {
             None => io::stdin().read(buffer),
         }
     }
+}
+
+/// Lets `print` copy from each operand, or else from standard input, to standard output. With
+/// `titled`, each of several gets a heading.
+pub fn print_each(
+    job: &mut Job,
+    titled: bool,
+    mut print: impl FnMut(&mut Job, Input) -> Result<()>,
+) -> Result<()> {
+    job.operands = job.operands_or(STDIN);
+    let mut separator = "";
+    job.each(|job, name| {
+        let input = Input::open(name)?;
+        if input.feeds_itself()? {
+            job.fail(name, "input file is output file");
+            return Ok(());
+        }
+        if titled && job.operands.len() > 1 {
+            write!(job, "{}==> ", core::mem::replace(&mut separator, "\n"));
+            job.print_name(if name == STDIN { b"standard input" } else { name });
+            job.print(" <==\n");
+        }
+        print(job, input)
+    })
 }
 
 /// Room for one transfer: enough that the round trip is small beside the copy.

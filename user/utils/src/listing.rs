@@ -2,6 +2,7 @@
 
 use crate::input::reserve;
 use alloc::vec::Vec;
+use core::cmp::Reverse;
 use runtime::Result;
 use runtime::fs::{Entry, File, Kind};
 
@@ -11,6 +12,7 @@ pub struct Listing {
     slots: Vec<Slot>,
 }
 
+#[derive(Clone, Copy)]
 struct Slot {
     start: u32,
     length: u16,
@@ -53,6 +55,21 @@ impl Listing {
     /// Sorts by bytes.
     pub fn sort(&mut self) {
         self.slots.sort_unstable_by_key(|slot| slot.name(&self.names));
+    }
+
+    /// Sorts by a key, largest first, and then by bytes.
+    pub fn sort_by_key(&mut self, mut key: impl FnMut(&[u8]) -> i64) -> Result<()> {
+        let mut keyed = Vec::new();
+        reserve(&mut keyed, self.len())?;
+        keyed.extend(self.slots.iter().map(|&slot| (key(slot.name(&self.names)), slot)));
+        keyed.sort_unstable_by_key(|(key, slot)| (Reverse(*key), slot.name(&self.names)));
+        self.slots.clear();
+        self.slots.extend(keyed.into_iter().map(|(_, slot)| slot));
+        Ok(())
+    }
+
+    pub fn reverse(&mut self) {
+        self.slots.reverse();
     }
 
     pub fn len(&self) -> usize {

@@ -6,10 +6,10 @@ use runtime::{Error, fs};
 use sapwood_utils::path;
 
 /// Each source with the path that it is to get. If the operands do not fit, this says so and
-/// gives none.
-pub fn pairs(job: &mut Job) -> Vec<(Argument, Vec<u8>)> {
+/// gives none. With `follow`, a symbolic link to a directory counts as one.
+pub fn pairs(job: &mut Job, follow: bool) -> Vec<(Argument, Vec<u8>)> {
     let Some(target) = job.operands.pop() else { return Vec::new() };
-    let directory = fs::metadata(target)
+    let directory = if follow { fs::metadata(target) } else { fs::symlink_metadata(target) }
         .and_then(|found| found.is_dir().then_some(()).ok_or(Error::NotADirectory));
     match (directory, &job.operands[..]) {
         (Ok(()), sources) => {

@@ -1,27 +1,32 @@
 //! `cat`: prints files.
 
-use crate::input::{Input, STDIN};
+use crate::input;
 use crate::job::{Command, Job, MANY};
 use runtime::Result;
 
 pub const COMMAND: Command = Command {
-    usage: "cat [FILE]...",
-    about: "Print files. With no FILE, or for -, print standard input.",
-    options: Some(""),
+    usage: "cat [-n] [FILE]...",
+    about: "Print files. With no FILE, or for -, print standard input.\n  -n  number the lines",
+    options: Some("n"),
     operands: 0..=MANY,
     run,
 };
 
 fn run(job: &mut Job) -> Result<()> {
-    job.operands = job.operands_or(STDIN);
-    job.each(|job, name| {
-        let mut input = Input::open(name)?;
-        if input.feeds_itself()? {
-            job.fail(name, "input file is output file");
-            return Ok(());
-        }
+    let (numbered, mut lines, mut in_line) = (job.has("n"), 0u64, false);
+    input::print_each(job, false, |job, mut input| {
         input.drain(|bytes| {
-            job.print(bytes);
+            if numbered {
+                for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+                    if !core::mem::replace(&mut in_line, !piece.ends_with(b"\n")) {
+                        lines += 1;
+                        write!(job, "{lines:6}\t");
+                    }
+                    job.print(piece);
+                }
+            } else {
+                job.print(bytes);
+            }
             job.flush();
         })
     })

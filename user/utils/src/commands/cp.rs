@@ -11,10 +11,12 @@ use runtime::io::{Read, Write};
 use runtime::{Error, Result};
 
 pub const COMMAND: Command = Command {
-    usage: "cp [-fr] SOURCE... TARGET",
+    usage: "cp [-afpr] SOURCE... TARGET",
     about: "Copy SOURCE to TARGET, or each into the directory TARGET. Holes stay holes.\n  \
-            -f  overwrite what exists (the default)\n  -r  copy directories too, and symbolic links as links",
-    options: Some("frR"),
+            -a  as -pr\n  -f  overwrite what exists (the default)\n  \
+            -p  keep the modes and modification times of files and directories\n  \
+            -r  copy directories too, and symbolic links as links",
+    options: Some("afprR"),
     operands: 2..=MANY,
     run,
 };
@@ -51,11 +53,11 @@ enum Content {
 
 fn run(job: &mut Job) -> Result<()> {
     let (home, mut made, mut buffer) = (Home::remember(), Made::default(), input::buffer()?);
-    let recursive = job.has("rR");
-    for (from, to) in targets::pairs(job) {
+    let recursive = job.has("arR");
+    for (from, to) in targets::pairs(job, true) {
         let source = home.prepare(from).and_then(|()| Source::open(from, !recursive));
         let Some(source) = job.check(from, source) else { continue };
-        let is_dir = source.metadata.is_dir();
+        let (metadata, is_dir) = (source.metadata, source.metadata.is_dir());
         if is_dir && !recursive {
             job.fail(from, "is a directory (use -r)");
             continue;
@@ -74,7 +76,11 @@ fn run(job: &mut Job) -> Result<()> {
             false => source.copy_to(&to, true, &mut buffer).map(drop),
         });
         match result {
-            Ok(()) => made.add(to),
+            Ok(()) => {
+                let result = home.prepare(&to).and_then(|()| preserve(job, &to, &metadata));
+                job.check(&to, result);
+                made.add(to);
+            }
             Err(Problem::Reading(error)) => job.fail(from, error),
             Err(problem) => job.fail(&to, problem),
         }
@@ -100,10 +106,14 @@ fn copy_tree(
     let mut walk =
         home.prepare(from).and_then(|()| Walk::new(from, true)).map_err(Problem::Reading)?;
     while let Some(step) = walk.next(job) {
-        let Step::Found { name, .. } = step else {
-            match target.ascend(job) {
-                Some(()) => continue,
-                None => break,
+        let name = match step {
+            Step::Found { name, .. } => name,
+            Step::Left { name } => {
+                let source = job.has("ap").then(|| fs::symlink_metadata(&name));
+                let Some(()) = target.ascend(job) else { break };
+                let result = source.map(|source| preserve(job, &name, &source?));
+                target.check(job, &name, result.transpose());
+                continue;
             }
         };
         let source = walk.cursor.visit().and_then(|()| Source::open(&name, false));
@@ -112,7 +122,10 @@ fn copy_tree(
                 return Err(Problem::IntoItself);
             }
             target.visit()?;
-            Ok((source.metadata.is_dir(), source.copy_to(&name, false, buffer)?))
+            let metadata = source.metadata;
+            let inode = source.copy_to(&name, false, buffer)?;
+            preserve(job, &name, &metadata)?;
+            Ok((metadata.is_dir(), inode))
         });
         match result {
             Ok((true, inode)) => {
@@ -134,6 +147,16 @@ fn copy_tree(
                 }
             }
         }
+    }
+    Ok(())
+}
+
+/// Does what `-p` asks for, if it was given. A directory needs it again once it has been filled.
+fn preserve(job: &Job, copy: &[u8], source: &Metadata) -> Result<()> {
+    if job.has("ap") && source.kind != Kind::Symlink {
+        // The owner is not kept, so neither is the right to run as the owner.
+        fs::set_mode(copy, source.mode & 0o1777)?;
+        fs::set_times(copy, source.modified)?;
     }
     Ok(())
 }

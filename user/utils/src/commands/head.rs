@@ -1,6 +1,6 @@
 //! `head`: prints the start of files.
 
-use crate::input::{self, Input, STDIN, parse_size};
+use crate::input::{self, Input, parse_size};
 use crate::job::{Command, Job, MANY};
 use runtime::Result;
 use runtime::fs::SeekFrom;
@@ -17,21 +17,7 @@ pub const COMMAND: Command = Command {
 fn run(job: &mut Job) -> Result<()> {
     let count = job.value("c").or(job.value("n#")).unwrap_or(b"10");
     let count = parse_size(count).unwrap_or_else(|| job.refuse(count, "not a count"));
-    job.operands = job.operands_or(STDIN);
-    let mut separator = "";
-    job.each(|job, name| {
-        let input = Input::open(name)?;
-        if input.feeds_itself()? {
-            job.fail(name, "input file is output file");
-            return Ok(());
-        }
-        if job.operands.len() > 1 {
-            write!(job, "{}==> ", core::mem::replace(&mut separator, "\n"));
-            job.print_name(if name == STDIN { b"standard input" } else { name });
-            job.print(" <==\n");
-        }
-        print_start(job, input, count)
-    })
+    input::print_each(job, true, |job, input| print_start(job, input, count))
 }
 
 /// Leaves the rest of the input unread, for the next command.

@@ -7,10 +7,11 @@ use runtime::{Bytes, Error, Result, env, fs};
 use sapwood_utils::path;
 
 pub const COMMAND: Command = Command {
-    usage: "ln [-fs] SOURCE... [TARGET]",
+    usage: "ln [-fns] SOURCE... [TARGET]",
     about: "Make TARGET another name for SOURCE, or link each into the directory TARGET.\n  \
-            -f  replace a file that exists\n  -s  make symbolic links",
-    options: Some("fs"),
+            -f  replace a file that exists\n  \
+            -n  take a TARGET that is a symbolic link to a directory as a file\n  -s  make symbolic links",
+    options: Some("fns"),
     operands: 1..=MANY,
     run,
 };
@@ -21,7 +22,7 @@ fn run(job: &mut Job) -> Result<()> {
     }
     let symbolic = job.has("s");
     let mut made = Made::default();
-    for (source, target) in targets::pairs(job) {
+    for (source, target) in targets::pairs(job, !job.has("n")) {
         if !symbolic && job.check(source, linkable(source)).is_none()
             || !made.allows(job, source, &target)
         {

@@ -4,54 +4,108 @@ use crate::input::reserve;
 use crate::job::{self, Command, Job, MANY};
 use crate::listing::Listing;
 use crate::{describe, walk};
-use alloc::format;
+use alloc::collections::BTreeSet;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use alloc::{format, vec};
 use runtime::fs::{self, Entry, Kind, Metadata};
 use runtime::{Result, io};
 use sapwood_utils::{layout, path};
 
 pub const COMMAND: Command = Command {
-    usage: "ls [-1Aadhil] [PATH]...",
+    usage: "ls [-1AadFhilRrSt] [PATH]...",
     about: "List directories, sorted by the names' bytes.\n  \
             -1  one name on each line, even on a terminal\n  \
             -A  include the names that start with a dot\n  \
             -a  and . and .. too\n  \
             -d  list a directory itself, not what it holds\n  \
+            -F  mark directories with / and symbolic links with @\n  \
             -h  with -l, sizes with units\n  \
             -i  show inode numbers\n  \
-            -l  show mode, links, owner, group, size and time of modification (UTC)",
-    options: Some("1Aadhil"),
+            -l  show mode, links, owner, group, size and time of modification (UTC)\n  \
+            -R  list subdirectories too\n  \
+            -r  reverse the order\n  \
+            -S  the largest first\n  \
+            -t  the newest first",
+    options: Some("1AadFhilRrSt"),
     operands: 0..=MANY,
     run,
 };
 
 fn run(job: &mut Job) -> Result<()> {
     job.operands = job.operands_or(b".");
-    job.operands.sort_unstable();
-    let (mut files, mut directories) = (Listing::default(), Vec::new());
+    let (mut files, mut directories) = (Listing::default(), Listing::default());
     job.each(|job, name| {
         let Metadata { inode, kind, .. } = fs::symlink_metadata(name)?;
         let followed = kind == Kind::Symlink
-            && !job.has("l")
+            && !job.has("lF")
             && fs::metadata(name).is_ok_and(|to| to.is_dir());
-        if (kind == Kind::Directory || followed) && !job.has("d") {
-            directories.push(name);
-            return Ok(());
-        }
-        files.push(Entry { name, inode, kind })
+        let opened = (kind == Kind::Directory || followed) && !job.has("d");
+        if opened { &mut directories } else { &mut files }.push(Entry { name, inode, kind })
     })?;
+    for listing in [&mut files, &mut directories] {
+        listing.sort();
+        reorder(job, b"", listing)?;
+    }
     print(job, b"", &files)?;
-    for (index, directory) in directories.into_iter().enumerate() {
-        if job.operands.len() > 1 {
-            job.print(if index + files.len() > 0 { "\n" } else { "" });
-            job.print_name(directory);
-            job.print(":\n");
+    let mut separator = if files.len() > 0 { "\n" } else { "" };
+    for top in directories.iter() {
+        // The next one last. The limit on a path's length bounds their depth.
+        let (mut pending, mut seen) = (vec![(top.name.to_vec(), top.inode)], BTreeSet::new());
+        while let Some((directory, inode)) = pending.pop() {
+            if !seen.insert(inode) {
+                job.fail(&directory, walk::Trouble::Cycle);
+                continue;
+            }
+            if job.operands.len() > 1 || job.has("R") {
+                job.print(core::mem::replace(&mut separator, "\n"));
+                job.print_name(&directory);
+                job.print(":\n");
+            }
+            let result = list(job, &directory, &mut pending);
+            job.check(&directory, result);
         }
-        let result = read(job, directory).and_then(|listing| print(job, directory, &listing));
-        job.check(directory, result);
     }
     Ok(())
+}
+
+/// Prints a directory, and with `-R` adds its subdirectories to `pending`.
+fn list(job: &mut Job, directory: &[u8], pending: &mut Vec<(Vec<u8>, u32)>) -> Result<()> {
+    let mut listing = read(job, directory)?;
+    reorder(job, directory, &mut listing)?;
+    print(job, directory, &listing)?;
+    if job.has("R") {
+        listing.reverse();
+        for Entry { name, inode, kind } in listing.iter() {
+            if kind == Kind::Directory && !matches!(name, b"." | b"..") {
+                reserve(pending, 1)?;
+                pending.push((path::join(directory, name), inode));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Applies `-S`, `-t` and `-r` to a sorted listing.
+fn reorder(job: &Job, directory: &[u8], listing: &mut Listing) -> Result<()> {
+    if job.has("St") {
+        let key = |file: Metadata| if job.has("S") { file.size as i64 } else { file.modified };
+        listing
+            .sort_by_key(|name| fs::symlink_metadata(path::join(directory, name)).map_or(0, key))?;
+    }
+    if job.has("r") {
+        listing.reverse();
+    }
+    Ok(())
+}
+
+/// What `-F` puts after a name.
+fn mark(kind: Kind, wanted: bool) -> &'static str {
+    match kind {
+        Kind::Directory if wanted => "/",
+        Kind::Symlink if wanted => "@",
+        _ => "",
+    }
 }
 
 fn read(job: &Job, directory: &[u8]) -> Result<Listing> {
@@ -68,7 +122,7 @@ fn read(job: &Job, directory: &[u8]) -> Result<Listing> {
 
 /// `directory` is empty for the operands themselves.
 fn print(job: &mut Job, directory: &[u8], listing: &Listing) -> Result<()> {
-    let numbered = job.has("i");
+    let (numbered, marked) = (job.has("i"), job.has("F"));
     let digits =
         listing.iter().map(|entry| entry.inode.max(1).ilog10() as usize + 1).max().unwrap_or(0);
     let number = |entry: Entry, width| {
@@ -78,7 +132,10 @@ fn print(job: &mut Job, directory: &[u8], listing: &Listing) -> Result<()> {
         return print_long(job, directory, listing, |entry| number(entry, digits));
     }
     if io::stdout().is_terminal() && !job.has("1") {
-        let item = |index| number(listing.get(index), digits) + &job::text(listing.get(index).name);
+        let item = |index| {
+            let entry = listing.get(index);
+            number(entry, digits) + &job::text(entry.name) + mark(entry.kind, marked)
+        };
         layout::columns(listing.len(), item, layout::screen_width())
             .for_each(|line| job.print(line));
         return Ok(());
@@ -86,6 +143,7 @@ fn print(job: &mut Job, directory: &[u8], listing: &Listing) -> Result<()> {
     for entry in listing.iter() {
         job.print(number(entry, 0));
         job.print_name(entry.name);
+        job.print(mark(entry.kind, marked));
         job.print("\n");
     }
     Ok(())
@@ -133,6 +191,8 @@ fn print_long(
         if let Some(target) = target {
             job.print(" -> ");
             job.print_name(&target);
+        } else {
+            job.print(mark(file.kind, job.has("F")));
         }
         job.print("\n");
     }

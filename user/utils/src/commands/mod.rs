@@ -3,6 +3,7 @@
 
 mod cat;
 mod cksum;
+mod clear;
 mod cmp;
 mod cp;
 mod date;
@@ -28,6 +29,7 @@ mod seq;
 mod sleep;
 mod stat;
 mod sync;
+mod tail;
 mod touch;
 mod tree;
 mod r#true;
@@ -41,6 +43,7 @@ pub fn find(name: &[u8]) -> Option<&'static Command> {
     Some(match name {
         b"cat" => &cat::COMMAND,
         b"cksum" => &cksum::COMMAND,
+        b"clear" => &clear::COMMAND,
         b"cmp" => &cmp::COMMAND,
         b"cp" => &cp::COMMAND,
         b"date" => &date::COMMAND,
@@ -66,6 +69,7 @@ pub fn find(name: &[u8]) -> Option<&'static Command> {
         b"sleep" => &sleep::COMMAND,
         b"stat" => &stat::COMMAND,
         b"sync" => &sync::COMMAND,
+        b"tail" => &tail::COMMAND,
         b"touch" => &touch::COMMAND,
         b"tree" => &tree::COMMAND,
         b"true" => &r#true::COMMAND,

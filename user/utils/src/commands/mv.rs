@@ -15,7 +15,7 @@ pub const COMMAND: Command = Command {
 
 fn run(job: &mut Job) -> Result<()> {
     let mut made = Made::default();
-    for (source, target) in targets::pairs(job) {
+    for (source, target) in targets::pairs(job, true) {
         if job.check(source, fs::symlink_metadata(source)).is_none() {
             continue;
         }

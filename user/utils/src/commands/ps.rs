@@ -15,12 +15,16 @@ pub const COMMAND: Command = Command {
     usage: "ps",
     about: "List the processes and whom each is blocked on, and show the free memory.\n\
             TICKS counts the 10 ms timer ticks that found the process running.",
-    options: Some(""),
-    operands: 0..=0,
+    // `ps -ef` and `ps aux` ask for everything, which is what is always shown.
+    options: Some("Aaeflux"),
+    operands: 0..=1,
     run,
 };
 
 fn run(job: &mut Job) -> Result<()> {
+    if let Some(word) = job.operands.pop().filter(|word| !matches!(*word, b"ax" | b"aux")) {
+        job.refuse(word, "extra operand");
+    }
     let all = system::processes()?;
     let mut rows = vec![["PID", "PARENT", "NAME", "MEMORY", "TICKS", "STATE"].map(String::from)];
     rows.extend(all.iter().map(|process| {

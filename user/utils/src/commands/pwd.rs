@@ -3,7 +3,7 @@
 use crate::job::Command;
 
 pub const COMMAND: Command = Command {
-    usage: "pwd [-P]",
+    usage: "pwd",
     about: "Print the working directory's path. It never holds a symbolic link.",
     options: Some("P"),
     operands: 0..=0,

@@ -1,16 +1,17 @@
 //! The commands that the shell runs itself: those that change its state, and `kill`, which must work
 //! when no process can be started.
 
+use crate::failure::{Failure, MISUSE, NOT_FOUND};
 use crate::jobs::Interrupted;
-use crate::run::{Failure, Shell};
+use crate::run::Shell;
 use crate::streams::Streams;
-use crate::{MISUSE, NOT_FOUND};
 use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use runtime::process::{self, Command, Ending, Pid};
-use runtime::{Bytes, Error, system};
+use runtime::{Error, system};
 use sapwood_utils::{kill, layout, parse};
+use shell::parser::is_name;
 
 type Outcome = Result<u8, Failure>;
 
@@ -21,25 +22,30 @@ pub struct Builtin {
     run: fn(&mut Call) -> Outcome,
 }
 
-pub const BUILTINS: [Builtin; 9] = [
+pub const BUILTINS: [Builtin; 10] = [
     Builtin {
         usage: "cd [DIRECTORY | -]",
-        about: "Change directory: by default to /, with - to the previous one.",
+        about: "Change directory: by default to /, with - back.",
         run: cd,
     },
     Builtin { usage: "exit [STATUS]", about: "Leave the shell.", run: exit },
+    Builtin {
+        usage: "export NAME[=VALUE]...",
+        about: "Pass variables on to programs.",
+        run: export,
+    },
     Builtin { usage: "help [COMMAND]", about: "List the commands, or describe one.", run: help },
     Builtin { usage: "jobs", about: "List the running background jobs.", run: jobs },
     Builtin { usage: kill::USAGE, about: kill::ABOUT, run: kill },
     Builtin {
         usage: "privileged COMMAND",
-        about: "Run a program from the disk with the shell's privileges.",
+        about: "Run a disk's program with the shell's privileges.",
         // The shell takes this prefix off any command that follows it.
         run: |call| Ok(call.misuse("missing operand")),
     },
     Builtin {
-        usage: "set -e | +e",
-        about: "Stop, or do not stop, at the first command that fails.",
+        usage: "set -eux | +eux",
+        about: "Stop at a failure (e) or unset variable (u); echo (x).",
         run: set,
     },
     Builtin {
@@ -105,7 +111,8 @@ impl<'a> Call<'a> {
     }
 
     fn fail(&mut self, subject: &[u8], why: impl core::fmt::Display) -> u8 {
-        self.streams.complain(format_args!("{}: {}: {why}", self.builtin.name(), Bytes(subject)));
+        let Failure { message, .. } = Failure::with(1, subject, why);
+        self.streams.complain(format_args!("{}: {message}", self.builtin.name()));
         1
     }
 
@@ -117,8 +124,10 @@ impl<'a> Call<'a> {
 }
 
 fn cd(call: &mut Call) -> Outcome {
+    // Paths are always physical, so `-P` asks for nothing.
+    call.arguments = call.arguments.strip_prefix(&[&b"-P"[..]]).unwrap_or(call.arguments);
     let (target, back) = match (call.operands(), call.shell.place.previous()) {
-        ([], _) => (b"/".to_vec(), false),
+        ([], _) => (call.shell.variables.get(b"HOME").unwrap_or_default().to_vec(), false),
         ([b"-"], Some(previous)) => (previous.to_vec(), true),
         ([b"-"], None) => return Ok(call.fail(b"-", "there is no previous directory")),
         ([path], _) => (path.to_vec(), false),
@@ -142,6 +151,22 @@ fn exit(call: &mut Call) -> Outcome {
         Err(status) if call.shell.interactive => Ok(status),
         Ok(status) | Err(status) => process::exit(status.into()),
     }
+}
+
+fn export(call: &mut Call) -> Outcome {
+    if call.operands().is_empty() {
+        return Ok(call.misuse("missing operand"));
+    }
+    for operand in call.operands() {
+        let mut halves = operand.splitn(2, |&byte| byte == b'=');
+        let name = halves.next().filter(|name| is_name(name));
+        let name = name.ok_or_else(|| Failure::with(MISUSE, operand, "not a variable's name"))?;
+        if let Some(value) = halves.next() {
+            call.shell.variables.set(name, value.to_vec());
+        }
+        call.shell.variables.exported.insert(name.to_vec());
+    }
+    Ok(0)
 }
 
 fn help(call: &mut Call) -> Outcome {
@@ -187,16 +212,21 @@ fn kill(call: &mut Call) -> Outcome {
 }
 
 fn set(call: &mut Call) -> Outcome {
-    match call.arguments {
-        [option @ (b"-e" | b"+e")] => call.shell.stop_on_failure = *option == b"-e",
-        _ => return Ok(call.misuse("the only option is -e")),
+    if call.arguments.is_empty() {
+        return Ok(call.misuse("missing operand"));
+    }
+    for word in call.arguments {
+        let refusal = || {
+            Failure::with(MISUSE, &[b"set ", *word].concat(), "only -e, -u and -x are supported")
+        };
+        call.shell.options.apply(word).ok_or_else(refusal)?;
     }
     Ok(0)
 }
 
 fn wait(call: &mut Call) -> Outcome {
     Ok(wait_for_jobs(call).unwrap_or_else(|Interrupted| {
-        call.shell.interrupted = true;
+        call.shell.stopped = true;
         process::status(Ending::Interrupted)
     }))
 }

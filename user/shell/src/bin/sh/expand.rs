@@ -1,38 +1,17 @@
 //! Turns words into arguments: parameters are replaced, split at blanks, and matched against files.
 
+use crate::failure::{Failure, MISUSE};
 use crate::run::Shell;
-use alloc::collections::BTreeMap;
+use crate::variables::Variables;
 use alloc::string::ToString;
 use alloc::vec;
 use alloc::vec::Vec;
-use runtime::{Error, Result, env, fs};
+use runtime::{Error, fs};
 use shell::limits::MAX_EXPANSION;
 use shell::pattern;
 use shell::syntax::{Piece, Word};
 
-/// All that a `$` can name.
-pub struct Variables {
-    /// `$?`
-    pub status: u8,
-    /// `$0` and on.
-    pub arguments: Vec<&'static [u8]>,
-    /// With `$!` and `$$`.
-    pub named: BTreeMap<Vec<u8>, Vec<u8>>,
-}
-
-impl Variables {
-    pub fn new() -> Variables {
-        let named = [(b"$".to_vec(), env::pid().0.to_string().into_bytes())].into();
-        Variables { status: 0, arguments: vec![b"sh"], named }
-    }
-
-    pub fn set(&mut self, name: &[u8], value: Vec<u8>) {
-        match name {
-            b"?" => self.status = sapwood_utils::parse(&value).unwrap_or(0),
-            _ => drop(self.named.insert(name.to_vec(), value)),
-        }
-    }
-}
+type Result<T> = core::result::Result<T, Failure>;
 
 impl Shell {
     /// The arguments that `words` stand for.
@@ -55,29 +34,30 @@ impl Shell {
     pub fn expand_whole(&self, word: &Word) -> Result<Vec<u8>> {
         let mut text = Vec::new();
         for piece in word {
-            text.extend(self.value(piece));
+            text.extend(self.value(piece)?);
             check_size(text.len())?;
         }
         Ok(text)
     }
 
-    fn value(&self, piece: &Piece) -> Vec<u8> {
-        let Variables { status, arguments, named } = &self.variables;
+    fn value(&self, piece: &Piece) -> Result<Vec<u8>> {
+        let Variables { status, arguments, .. } = &self.variables;
         let found = match &piece.bytes[..] {
             text if !piece.parameter => Some(text),
-            b"?" => return status.to_string().into_bytes(),
-            b"#" => return (arguments.len() - 1).to_string().into_bytes(),
-            b"@" | b"*" => return arguments[1..].join(&b' '),
+            b"?" => return Ok(status.to_string().into_bytes()),
+            b"#" => return Ok((arguments.len() - 1).to_string().into_bytes()),
+            b"@" | b"*" => return Ok(arguments[1..].join(&b' ')),
             number @ [b'0'..=b'9', ..] => {
                 sapwood_utils::parse(number).and_then(|index: usize| arguments.get(index).copied())
             }
             b"PWD" => Some(self.place.path()),
             b"OLDPWD" => self.place.previous(),
-            name => {
-                named.get(name).map(Vec::as_slice).or_else(|| env::var(str::from_utf8(name).ok()?))
-            }
+            name => self.variables.get(name),
         };
-        found.unwrap_or_default().to_vec()
+        if found.is_none() && self.options.refuse_unset {
+            return Err(Failure::with(MISUSE, &piece.bytes, "the variable is not set"));
+        }
+        Ok(found.unwrap_or_default().to_vec())
     }
 
     /// Replaces a word's parameters, which may make several words of it. Each is a pattern.
@@ -85,7 +65,7 @@ impl Shell {
         let mut fields = Bounded::default();
         let mut field: Option<Vec<u8>> = None;
         for piece in word {
-            let value = self.value(piece);
+            let value = self.value(piece)?;
             let parts = match piece {
                 Piece { parameter: true, quoted: true, bytes } if bytes == b"@" => {
                     self.variables.arguments[1..].to_vec()
@@ -117,6 +97,7 @@ impl Shell {
 
 /// The paths that match a pattern, sorted.
 fn glob(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let failed = |error| Failure::new(&pattern::literal(pattern), error);
     let mut paths = vec![Vec::new()];
     for (index, step) in pattern.split(|&byte| byte == b'/').enumerate() {
         let mut found = Bounded::default();
@@ -126,14 +107,16 @@ fn glob(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
             }
             if !pattern::has_wildcard(step) {
                 path.extend(pattern::literal(step));
-                if path.is_empty() || if_present(fs::symlink_metadata(&path))?.is_some() {
+                if path.is_empty()
+                    || if_present(fs::symlink_metadata(&path)).map_err(failed)?.is_some()
+                {
                     found.push(path)?;
                 }
                 continue;
             }
             let directory = fs::read_dir(if path.is_empty() { b"." } else { &path[..] });
-            for entry in if_present(directory)?.into_iter().flatten() {
-                let name = entry?.name;
+            for entry in if_present(directory).map_err(failed)?.into_iter().flatten() {
+                let name = entry.map_err(failed)?.name;
                 if pattern::matches(step, &name) {
                     found.push([&path[..], &name].concat())?;
                 }
@@ -146,7 +129,7 @@ fn glob(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
 }
 
 /// A path that leads nowhere is just no match. Trouble with the disk or its server is an error.
-fn if_present<T>(result: Result<T>) -> Result<Option<T>> {
+fn if_present<T>(result: runtime::Result<T>) -> runtime::Result<Option<T>> {
     match result {
         Err(error @ (Error::ServerRestarted | Error::Io | Error::Damaged | Error::Kernel(_))) => {
             Err(error)
@@ -156,7 +139,10 @@ fn if_present<T>(result: Result<T>) -> Result<Option<T>> {
 }
 
 fn check_size(bytes: usize) -> Result<()> {
-    if bytes <= MAX_EXPANSION { Ok(()) } else { Err(Error::ArgumentsTooLong) }
+    if bytes > MAX_EXPANSION {
+        return Err(Failure::new(b"expansion", Error::ArgumentsTooLong));
+    }
+    Ok(())
 }
 
 /// A list that refuses to outgrow [`MAX_EXPANSION`].

@@ -9,27 +9,24 @@ extern crate alloc;
 mod builtins;
 mod complete;
 mod expand;
+mod failure;
 mod jobs;
+mod launch;
 mod place;
 mod run;
 mod source;
 mod streams;
 mod terminal;
+mod variables;
 
 use alloc::vec::Vec;
+use failure::{CANNOT_RUN, MISUSE, NOT_FOUND};
 use run::Shell;
 use runtime::{Bytes, Error, env, eprintln, fs, io, println, process};
 use shell::parser;
 use source::Source;
 
-const USAGE: &str = "sh [-e] [--set NAME=VALUE]... [-c LINE [NAME] | SCRIPT] [ARGUMENT]...";
-
-/// The status after a syntax error or a misused builtin.
-const MISUSE: u8 = 2;
-/// The status of a command that exists and cannot be run.
-const CANNOT_RUN: u8 = 126;
-/// The status of a command that does not exist.
-const NOT_FOUND: u8 = 127;
+const USAGE: &str = "sh [-eux] [--set NAME=VALUE]... [-c LINE [NAME] | SCRIPT] [ARGUMENT]...";
 
 runtime::main!(main);
 
@@ -49,8 +46,6 @@ fn configure(shell: &mut Shell) -> Result<Source, u8> {
     while let Some(option) = arguments.next_if(|argument| argument.starts_with(b"-")) {
         match option {
             b"--" | b"-" => break,
-            b"-c" => inline = true,
-            b"-e" => shell.stop_on_failure = true,
             b"--set" => {
                 let mut halves =
                     arguments.next().unwrap_or_default().splitn(2, |&byte| byte == b'=');
@@ -62,7 +57,11 @@ fn configure(shell: &mut Shell) -> Result<Source, u8> {
                 println!("usage: {USAGE}\nRun commands. 'help' in the shell says more.");
                 return Err(0);
             }
-            _ => return Err(misuse(option, "unknown option")),
+            _ => {
+                inline |= option.contains(&b'c');
+                let others: Vec<u8> = option.iter().copied().filter(|&byte| byte != b'c').collect();
+                shell.options.apply(&others).ok_or_else(|| misuse(option, "unknown option"))?;
+            }
         }
     }
     let line = inline.then(|| arguments.next().ok_or_else(|| misuse(b"-c", "needs a line")));
@@ -107,7 +106,10 @@ fn serve(shell: &mut Shell, mut source: Source) -> u8 {
             _ if abandoned => {}
             Ok(lists) => shell.run(&lists),
             Err(error) => {
-                eprintln!("{}: {error}", shell.origin());
+                match shell.line_number {
+                    line @ 2.. if shell.script.is_none() => eprintln!("sh: line {line}: {error}"),
+                    _ => eprintln!("{}: {error}", shell.origin()),
+                }
                 shell.variables.status = MISUSE;
                 if !shell.interactive {
                     return MISUSE;

@@ -111,7 +111,7 @@ fn prompt(shell: &mut Shell) -> String {
     shell.jobs.announce();
     let mut state = shell.place.refresh();
     if state == Err(Error::ServerRestarted) {
-        state = shell.recover();
+        state = shell.recover().map(drop);
     }
     let path = shell.place.path();
     let excess = path.len().saturating_sub(PROMPT_PATH);
