@@ -31,6 +31,11 @@ pub fn run(mut arguments: &[&[u8]], mut complain: impl FnMut(Arguments)) -> u8 {
     }
     let mut status = 0;
     for target in arguments {
+        if target.starts_with(b"%") {
+            complain(format_args!("{}: a job is named by its process number", Bytes(target)));
+            status = 1;
+            continue;
+        }
         let result =
             crate::parse(target).map_or_else(|| kill_named(target), |n| process::kill(Pid(n)));
         if let Err(error) = result {

@@ -2,6 +2,7 @@
 //! in both lists here.
 
 mod cat;
+mod chmod;
 mod cksum;
 mod clear;
 mod cmp;
@@ -42,6 +43,7 @@ use crate::job::Command;
 pub fn find(name: &[u8]) -> Option<&'static Command> {
     Some(match name {
         b"cat" => &cat::COMMAND,
+        b"chmod" => &chmod::COMMAND,
         b"cksum" => &cksum::COMMAND,
         b"clear" => &clear::COMMAND,
         b"cmp" => &cmp::COMMAND,

@@ -1,6 +1,7 @@
 //! The commands that the shell runs itself: those that change its state, and `kill`, which must work
 //! when no process can be started.
 
+use crate::condition;
 use crate::failure::{Failure, MISUSE, NOT_FOUND};
 use crate::jobs::Interrupted;
 use crate::run::Shell;
@@ -18,11 +19,12 @@ type Outcome = Result<u8, Failure>;
 pub struct Builtin {
     /// It starts with the name.
     usage: &'static str,
+    /// Its first line stands alone in the list of builtins.
     about: &'static str,
     run: fn(&mut Call) -> Outcome,
 }
 
-pub const BUILTINS: [Builtin; 10] = [
+pub const BUILTINS: [Builtin; 12] = [
     Builtin {
         usage: "cd [DIRECTORY | -]",
         about: "Change directory: by default to /, with - back.",
@@ -48,6 +50,17 @@ pub const BUILTINS: [Builtin; 10] = [
         about: "Stop at a failure (e) or unset variable (u); echo (x).",
         run: set,
     },
+    Builtin {
+        usage: "test CONDITION",
+        about: "Succeed if the condition holds.\n  \
+                -e, -d, -f, -L, -s PATH  it exists; is a directory, a file, a link; is not empty\n  \
+                -z, -n TEXT              it is empty; it is not\n  \
+                A = B, A != B            compare text\n  \
+                A -eq B                  compare numbers; also -ne, -lt, -le, -gt, -ge\n  \
+                ! CONDITION              the opposite",
+        run: test,
+    },
+    Builtin { usage: "[ CONDITION ]", about: "The same as test.", run: bracket },
     Builtin {
         usage: "wait [PID]...",
         about: "Wait for background jobs: by default for all.",
@@ -76,6 +89,10 @@ impl Builtin {
         self.name() == "privileged"
     }
 
+    fn help(&self) -> String {
+        format!("usage: {}\n{}\n", self.usage, self.about)
+    }
+
     pub fn call(
         &'static self,
         shell: &mut Shell,
@@ -84,7 +101,7 @@ impl Builtin {
     ) -> Outcome {
         let mut call = Call { builtin: self, shell, arguments, streams };
         match arguments {
-            [b"--help"] => call.print(format!("usage: {}\n{}\n", self.usage, self.about)),
+            [b"--help"] if self.name() != "test" => call.print(self.help()),
             _ => (self.run)(&mut call),
         }
     }
@@ -176,7 +193,7 @@ fn help(call: &mut Call) -> Outcome {
         [] => {}
         [name] => {
             if let Some(builtin) = find(name) {
-                return builtin.call(call.shell, &[b"--help"], call.streams);
+                return call.print(builtin.help());
             }
             if !programs.iter().any(|program| program.as_bytes() == *name) {
                 return Ok(call.fail(name, "not a builtin or a command of the boot image"));
@@ -188,8 +205,8 @@ fn help(call: &mut Call) -> Outcome {
         }
         _ => return Ok(call.misuse("too many operands")),
     }
-    let rows: Vec<_> =
-        BUILTINS.iter().map(|b| [format!("  {}", b.usage), b.about.into()]).collect();
+    let row = |b: &Builtin| [format!("  {}", b.usage), b.about.lines().take(1).collect()];
+    let rows: Vec<_> = BUILTINS.iter().map(row).collect();
     let name = |index: usize| programs[index].to_string();
     let lines = layout::columns(programs.len(), name, layout::screen_width().min(80) - 2);
     let commands: String = lines.map(|line| format!("  {line}")).collect();
@@ -224,9 +241,27 @@ fn set(call: &mut Call) -> Outcome {
     Ok(0)
 }
 
+fn test(call: &mut Call) -> Outcome {
+    match condition::holds(call.arguments) {
+        Ok(truth) => Ok(u8::from(!truth)),
+        Err(failure) if failure.restarted => Err(failure),
+        Err(Failure { message, .. }) => {
+            call.streams.complain(format_args!("{}: {message}", call.builtin.name()));
+            Ok(MISUSE)
+        }
+    }
+}
+
+fn bracket(call: &mut Call) -> Outcome {
+    match call.arguments.split_off_last() {
+        Some([b']']) => test(call),
+        _ => Ok(call.misuse("the closing ] is missing")),
+    }
+}
+
 fn wait(call: &mut Call) -> Outcome {
     Ok(wait_for_jobs(call).unwrap_or_else(|Interrupted| {
-        call.shell.stopped = true;
+        call.shell.interrupt();
         process::status(Ending::Interrupted)
     }))
 }
@@ -238,7 +273,7 @@ fn wait_for_jobs(call: &mut Call) -> Result<u8, Interrupted> {
     }
     for operand in call.operands() {
         let Some(pid) = parse(operand) else {
-            return Ok(call.misuse("a job is named by its number"));
+            return Ok(call.misuse("a job is named by its process number"));
         };
         status = call.shell.jobs.wait_for(Pid(pid), interactive)?.map_or_else(
             || {

@@ -129,7 +129,7 @@ fn glob(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
 }
 
 /// A path that leads nowhere is just no match. Trouble with the disk or its server is an error.
-fn if_present<T>(result: runtime::Result<T>) -> runtime::Result<Option<T>> {
+pub fn if_present<T>(result: runtime::Result<T>) -> runtime::Result<Option<T>> {
     match result {
         Err(error @ (Error::ServerRestarted | Error::Io | Error::Damaged | Error::Kernel(_))) => {
             Err(error)

@@ -8,6 +8,7 @@ extern crate alloc;
 
 mod builtins;
 mod complete;
+mod condition;
 mod expand;
 mod failure;
 mod jobs;

@@ -237,12 +237,20 @@ impl Shell {
         Ok(())
     }
 
+    /// Ctrl-C has ended what the shell was waiting for.
+    pub fn interrupt(&mut self) {
+        self.stopped = true;
+        if self.interactive {
+            eprintln!("^C");
+        }
+    }
+
     /// Waits for a program in the foreground, and returns its status.
     pub fn await_child(&mut self, child: Child, name: &[u8]) -> Result<u8, Failure> {
         let ending = child.wait().map_err(|error| Failure::new(name, error))?;
         match ending {
             Ending::Exited(_) => {}
-            Ending::Interrupted => self.stopped = true,
+            Ending::Interrupted => self.interrupt(),
             _ => eprintln!("{}: {}: {ending}", self.origin(), Bytes(name)),
         }
         if name == b"mv" {
