@@ -5,7 +5,7 @@ root=$(dirname "$(readlink -f "$0")")
 
 build_packages=(gcc libc6-dev)
 run_packages=(qemu-system-x86)
-test_packages=(e2fsprogs fdisk util-linux mount gdb dosfstools qemu-utils chromium)
+test_packages=(dash diffutils e2fsprogs fdisk util-linux mount gdb dosfstools qemu-utils chromium)
 long_packages=(git man-db zsh fish)
 
 usage() {

@@ -1,0 +1,169 @@
+//! The interactive shell, driven through a pseudo-terminal and read off a terminal emulator.
+
+mod support;
+
+use rustix::pty::{self, OpenptFlags};
+use rustix::termios::{self, Winsize};
+use std::fs::File;
+use std::io::{Read, Write};
+use std::process::Child;
+use std::sync::mpsc::{self, Receiver};
+use support::{DEADLINE, System};
+
+const ROWS: u16 = 50;
+const UP: &str = "\x1b[A";
+const LEFT: &str = "\x1b[D";
+const CTRL_A: &str = "\x01";
+const CTRL_C: &str = "\x03";
+const CTRL_D: &str = "\x04";
+const CTRL_L: &str = "\x0c";
+const CTRL_U: &str = "\x15";
+
+struct Terminal {
+    launcher: Child,
+    keyboard: File,
+    /// The launcher's end, and its settings before the launcher had it.
+    device: (File, String),
+    output: Receiver<Vec<u8>>,
+    emulator: vt100::Parser,
+}
+
+fn settings(device: &File) -> String {
+    format!("{:?}", termios::tcgetattr(device).unwrap())
+}
+
+impl Terminal {
+    /// Boots, and waits for the prompt.
+    fn open(system: &System, columns: u16) -> Terminal {
+        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+        let keyboard = File::from(pty::openpt(flags).unwrap());
+        pty::unlockpt(&keyboard).unwrap();
+        let device = File::from(pty::ioctl_tiocgptpeer(&keyboard, flags).unwrap());
+        let size = Winsize { ws_row: ROWS, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 };
+        termios::tcsetwinsize(&device, size).unwrap();
+        let before = settings(&device);
+        let end = || device.try_clone().unwrap();
+        let launcher = system.booter().stdin(end()).stdout(end()).stderr(end()).spawn().unwrap();
+
+        let ((sender, output), mut display) = (mpsc::channel(), keyboard.try_clone().unwrap());
+        std::thread::spawn(move || {
+            let mut bytes = [0; 4096];
+            while let Ok(count @ 1..) = display.read(&mut bytes) {
+                let _ = sender.send(bytes[..count].to_vec());
+            }
+        });
+        let emulator = vt100::Parser::new(ROWS, columns, 0);
+        let mut terminal =
+            Terminal { launcher, keyboard, device: (device, before), output, emulator };
+        terminal.press("", "\nsapwood:/$");
+        terminal
+    }
+
+    /// The rows, without blanks at their ends.
+    fn screen(&self) -> String {
+        let screen = self.emulator.screen();
+        let rows = screen.rows(0, screen.size().1).map(|row| format!("{}\n", row.trim_end()));
+        rows.collect::<String>().trim_end().into()
+    }
+
+    /// Types, and waits until the text on the screen ends in `expected`.
+    #[track_caller]
+    fn press(&mut self, keys: &str, expected: &str) {
+        self.keyboard.write_all(keys.as_bytes()).unwrap();
+        while !self.screen().ends_with(expected) {
+            match self.output.recv_timeout(DEADLINE) {
+                Ok(bytes) => self.emulator.process(&bytes),
+                Err(_) => panic!("expected:\n{expected}\n--- on the screen:\n{}", self.screen()),
+            }
+        }
+    }
+
+    /// Types what ends the run, and returns its status. The terminal must be as it was.
+    #[track_caller]
+    fn leave(mut self, keys: &str) -> i32 {
+        assert_ne!(settings(&self.device.0), self.device.1);
+        self.press(keys, "");
+        let status = self.launcher.wait().unwrap();
+        assert_eq!(settings(&self.device.0), self.device.1);
+        status.code().unwrap()
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        let _ = self.launcher.kill();
+        let _ = self.launcher.wait();
+    }
+}
+
+#[test]
+fn the_prompt_follows_the_directory() {
+    let system = System::new();
+    let mut terminal = Terminal::open(&system, 80);
+    assert!(terminal.screen().starts_with("Sapwood "));
+    terminal.press("mkdir -p a/b; cd a/b\r", "\nsapwood:/a/b$");
+    terminal.press("mv /a /c\r", "\nsapwood:/c/b$");
+    terminal.press("rmdir /c/b\r", "\nsapwood:/c/b (removed)$");
+    terminal.press("cd; echo -n unended\r", "\nunended\nsapwood:/$");
+    terminal.press("echo 'a\r", "\n>");
+    terminal.press("b'\r", "\n> b'\na\nb\nsapwood:/$");
+    terminal.press("a | b\r", "'a > f; b < f'\nsapwood:/$");
+    terminal.press(&format!("p={}; mkdir -p $p; cd $p\r", "long/".repeat(12)), "/long$");
+    assert!(terminal.screen().contains("\nsapwood:.../long/"));
+    assert_eq!(terminal.leave("exit 3\r"), 3);
+    assert_eq!(system.ok("ls"), "c\nlong\n");
+    system.fsck();
+}
+
+#[test]
+fn lines_are_edited_and_recalled() {
+    let system = System::new();
+    let mut terminal = Terminal::open(&system, 24);
+    terminal.press(&format!("cho 日本x\x7f{LEFT}é{CTRL_A}e\r"), "$ echo 日é本\n日é本\nsapwood:/$");
+    terminal.press("echo 0123456789abcdef", "sapwood:/$ echo 01234567\n89abcdef");
+    terminal.press(&(LEFT.repeat(12) + "-"), "sapwood:/$ echo 0123-456\n789abcdef");
+    assert_eq!(terminal.emulator.screen().cursor_position().1, 21);
+    terminal.press("\r", "789abcdef\n0123-456789abcdef\nsapwood:/$");
+    terminal.press(&UP.repeat(2), "abcdef\nsapwood:/$ echo 日é本");
+    terminal.press(&format!("{CTRL_L}!\r"), "日é本!\nsapwood:/$");
+    assert_eq!(terminal.screen(), "sapwood:/$ echo 日é本!\n日é本!\nsapwood:/$");
+    terminal.press("cat > f\rpasted\r\x04cat f\r", "$ cat f\npasted\nsapwood:/$");
+    assert_eq!(terminal.leave(CTRL_D), 0);
+}
+
+#[test]
+fn tab_completes_commands_and_paths() {
+    let system = System::new();
+    system.ok("mkdir 'my dir'; echo found > 'my dir/note1'; touch 'my dir/note2' myfile");
+    let mut terminal = Terminal::open(&system, 80);
+    terminal.press("mkd\t", "$ mkdir");
+    terminal.press(&format!("{CTRL_U}cd m\t"), r"$ cd my\ dir/");
+    terminal.press(&format!("{CTRL_U}cat my\\ \t\t"), r"$ cat my\ dir/note");
+    terminal.press("\t", "\nnote1  note2\nsapwood:/$ cat my\\ dir/note");
+    terminal.press("1\t\r", "\nfound\nsapwood:/$");
+    terminal.press("ls\r", "\nmy dir  myfile\nsapwood:/$");
+    terminal.press("help\r", "Ctrl-D leaves\nsapwood:/$");
+    let screen = terminal.screen();
+    assert!(screen.contains("\n  cd [") && screen.contains(" mkdir "), "{screen}");
+    assert!((0..ROWS).all(|row| !terminal.emulator.screen().row_wrapped(row)), "{screen}");
+    assert_eq!(terminal.leave("false\rexit\r"), 1);
+}
+
+#[test]
+fn ctrl_c_ends_the_command_and_spares_the_shell_and_its_jobs() {
+    let system = System::new();
+    let mut terminal = Terminal::open(&system, 80);
+    terminal.press("touch dropped", "$ touch dropped");
+    terminal.press(CTRL_C, "$ touch dropped^C\nsapwood:/$");
+    terminal.press("sleep 1h &\r", "]\nsapwood:/$");
+    terminal.press("sh -c 'echo running; sleep 1h; touch inner'; touch outer\r", "\nrunning");
+    terminal.press(CTRL_C, "\nrunning\n^C\nsapwood:/$");
+    terminal.press("echo $?; ls; jobs\r", "] sleep 1h\nsapwood:/$");
+    assert!(terminal.screen().contains("jobs\n130\n["), "{}", terminal.screen());
+    terminal.press("cat\rtwice\r", "\ntwice\ntwice");
+    terminal.press(CTRL_C, "twice\n^C\nsapwood:/$");
+    terminal.press("sh -c 'sleep 1; echo waiting; sleep 1h' & wait\r", "\nwaiting");
+    terminal.press(CTRL_C, "\nwaiting\n^C\nsapwood:/$");
+    terminal.press("kill sleep; wait; echo over\r", "\nover\nsapwood:/$");
+    assert_eq!(terminal.leave(CTRL_D), 0);
+}
