@@ -102,10 +102,14 @@ fn sectors_beyond_and_across_128_gib_are_reached() {
 fn a_stock_file_system_of_200_gib_works_at_its_far_end() {
     for driver in ["ide", "ide-pio", "virtio", "ahci"] {
         let system = System::without_disk();
-        shell(&system, &format!("{TREE}; mke2fs -q -t ext3 -d tree sapwood.img 200G >log")).ok();
+        shell(
+            &system,
+            &format!("{TREE}; mke2fs -q -t ext3 -N 30000 -J size=16 -d tree sapwood.img 200G >log"),
+        )
+        .ok();
         // With the blocks before it taken for a moment, a file lands beyond sector 2^28.
         let far = 40_000_000;
-        system.debugfs(&format!("setb 1 {far}\nrm old\nwrite tree/old old\n"));
+        system.debugfs(&format!("rm old\nsetb 1 {far}\nwrite tree/old old\n"));
         assert_eq!(shell(&system, "e2fsck -fy sapwood.img >log 2>&1 || echo $?").ok(), "1\n");
         work(&system, &["--driver", driver], "");
         check_work(&system);

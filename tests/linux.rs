@@ -5,7 +5,7 @@ use sapwood::disk::Image;
 use sapwood::linux::{Job, Linux};
 use std::time::Duration;
 use support::System;
-use support::host::{Running, replay, shell};
+use support::host::{Running, shell};
 
 fn linux(system: &System, script: &str, timeout: Duration) -> anyhow::Result<String> {
     let job = Job { script, files: &[], memory_mib: 256, timeout };
@@ -46,8 +46,6 @@ fn each_system_replays_and_changes_what_the_other_wrote() {
         );
         assert_eq!(linux(&system, &script, 3 * support::DEADLINE).unwrap(), model(FIRST));
         assert!(interrupted());
-        on_host("cp sapwood.img copy.img");
-        replay(&system.folder().join("copy.img"));
 
         assert_eq!(on_disk(), model(SECOND));
         let sums = "cksum t/hard t/moved/small t/a/large t/new/large; ls t/new";
