@@ -1,10 +1,11 @@
 //! However a run ends, it leaves no QEMU, no broken terminal and no damaged image.
 
-use crate::support::host::{Running, eventually, is_alive, qemu_of, refused, replay, shell, wait};
+use crate::support::host::{
+    Running, eventually, is_alive, pseudo_terminal, qemu_of, refused, replay, shell, wait,
+};
 use crate::support::{SAPWOOD, System, tool};
 use rustix::process::{Pid, Signal, kill_process};
-use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
-use rustix::termios::{LocalModes, Winsize, tcgetattr, tcsetwinsize};
+use rustix::termios::{LocalModes, tcgetattr};
 use std::fs::File;
 use std::io::{Read, Write};
 use std::process::Child;
@@ -99,12 +100,7 @@ struct Terminal {
 
 impl Terminal {
     fn start(system: &System, arguments: &[&str]) -> Terminal {
-        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
-        let keyboard = File::from(openpt(flags).unwrap());
-        unlockpt(&keyboard).unwrap();
-        let device = File::from(ioctl_tiocgptpeer(&keyboard, flags).unwrap());
-        tcsetwinsize(&device, Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 })
-            .unwrap();
+        let (keyboard, device) = pseudo_terminal(24, 80);
         rustix::io::ioctl_fionbio(&keyboard, true).unwrap();
         let settings = format!("{:?}", tcgetattr(&device).unwrap());
         let stream = || device.try_clone().unwrap();

@@ -2,7 +2,9 @@
 
 use super::{DEADLINE, Run, SAPWOOD, System, capture, fsck, tool};
 use rustix::process::{Pid, Signal, kill_process};
-use std::fs;
+use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
+use rustix::termios::{Winsize, tcsetwinsize};
+use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
@@ -35,6 +37,16 @@ pub fn replay(image: &Path) {
     let run = capture(tool("e2fsck").args(["-p", "-E", "journal_only"]).arg(image), b"");
     assert_eq!(run.status, 0, "{run:?}");
     fsck(image);
+}
+
+/// The two ends of a new terminal: the keyboard and screen, and the device that a program gets.
+pub fn pseudo_terminal(ws_row: u16, ws_col: u16) -> (File, File) {
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+    let keyboard = File::from(openpt(flags).unwrap());
+    unlockpt(&keyboard).unwrap();
+    let device = File::from(ioctl_tiocgptpeer(&keyboard, flags).unwrap());
+    tcsetwinsize(&device, Winsize { ws_row, ws_col, ws_xpixel: 0, ws_ypixel: 0 }).unwrap();
+    (keyboard, device)
 }
 
 /// Waits until `check` gives something.
