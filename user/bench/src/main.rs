@@ -17,7 +17,9 @@ use runtime::process::Command;
 use runtime::time::Instant;
 use runtime::{Error, Result, env, eprintln, fs, println};
 
-const USAGE: &str = "usage: bench [stream | ipc | spawn PROGRAM | directory SIZE]
+const USAGE: &str = "usage: bench [names | stream | open-close | small-read | chdir | ipc]
+       bench spawn PROGRAM
+       bench directory SIZE
 Times the file calls in a new directory, bench.tmp. Alone, it needs 100 MiB and 10,100 inodes.";
 const WORKSPACE: &str = "bench.tmp";
 
@@ -30,7 +32,11 @@ fn main() -> Result<i32> {
     let words: Vec<&str> = env::args().skip(1).map(|it| str::from_utf8(it).unwrap_or("")).collect();
     match words[..] {
         [] => in_workspace(everything)?,
+        ["names"] => in_workspace(names::make_list_and_remove)?,
         ["stream"] => in_workspace(data::stream)?,
+        ["open-close"] => in_workspace(names::open_close)?,
+        ["small-read"] => in_workspace(data::small_reads)?,
+        ["chdir"] => in_workspace(names::chdir)?,
         ["ipc"] => processes::ipc().and_then(|()| processes::switches())?,
         ["spawn", program] => processes::spawn(program)?,
         ["directory", size] => {

@@ -70,6 +70,7 @@ pub fn open_close() -> Result<()> {
 }
 
 pub fn chdir() -> Result<()> {
+    fs::create_dir_all("one").and_then(|()| fs::sync())?;
     let home = fs::current_dir()?;
     time("chdir", 2 * REPEATS, || {
         (0..REPEATS).try_for_each(|_| fs::set_current_dir("one").and(fs::set_current_dir("..")))
