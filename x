@@ -42,8 +42,15 @@ install_missing() {
     fi
     echo "x: installing the Debian packages ${missing[*]}" >&2
     "${as_root[@]}" apt-get update -qq >&2 </dev/null
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null </dev/null
+    local install=("${as_root[@]}" env LC_ALL=C DEBIAN_FRONTEND=noninteractive
+        apt-get install -y -qq --no-install-recommends) displaced
+    # apt removes a package that is too new for the others, such as a backport of qemu-utils.
+    mapfile -t displaced < <("${install[@]}" --simulate "${missing[@]}" </dev/null |
+        awk '$1 == "Remv" { print $2 }')
+    "${install[@]}" "${missing[@]}" >/dev/null </dev/null
+    ((${#displaced[@]})) || return 0
+    echo "x: that displaced ${displaced[*]}; installing a version that fits" >&2
+    "${install[@]}" --no-remove "${displaced[@]}" >/dev/null </dev/null
 }
 
 command=${1-}
