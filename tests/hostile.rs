@@ -31,7 +31,7 @@ fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
     for (resource, memory_mib, disk_mib) in [
         ("memory", 32, 2),
         ("processes", 32, 2),
-        ("processes", 256, 2),
+        ("processes-and-memory", 256, 2),
         ("descriptors", 32, 64),
         ("sessions", 128, 2),
         ("processor", 32, 2),
@@ -39,8 +39,8 @@ fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
     ] {
         let system = System::with_size(disk_mib << 20);
         let line = format!(
-            "touch /hungry; checks hog {resource} & checks await-hog; sleep 0.05; ps; kill $!; wait $!; \
-             echo status $?; ps"
+            "touch /hungry; checks hog {resource} & checks await-hog; sleep 0.05; ps; \
+             fsstat; kill $!; wait $!; echo status $?; ps"
         );
         let run = system.with_checks(&line, Boot { memory_mib, ..Boot::default() });
         let text = run.text();
@@ -48,7 +48,7 @@ fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
         let killed = |(before, after): (&str, &str)| {
             before.contains("checks") && after.contains("ps") && !after.contains("checks")
         };
-        assert!(run.status == 0 && lists.is_some_and(killed), "{resource}: {run:?}");
+        assert!(run.stderr.is_empty() && lists.is_some_and(killed), "{resource}: {run:?}");
         system.fsck();
     }
 }

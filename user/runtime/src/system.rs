@@ -22,16 +22,27 @@ pub fn connect(service: Service) -> Result<Handle> {
     handle.ok_or(Error::BadMessage)
 }
 
+/// The living process with this number, or else the next after it.
+fn process_from(from: Pid) -> Result<Process> {
+    expect_reply!(ask(Request::Process { from })?, Reply::Process(process) => process)
+}
+
+/// A living process.
+pub fn process(pid: Pid) -> Result<Process> {
+    let found = process_from(pid)?;
+    if found.pid == pid { Ok(found) } else { Err(Error::NoSuchProcess) }
+}
+
 /// Every living process, in the order of their numbers.
 pub fn processes() -> Result<Vec<Process>> {
-    let mut all = Vec::<Process>::new();
-    loop {
-        let from = Pid(all.last().map_or(0, |last| last.pid.0 + 1));
-        match ask(Request::Process { from }) {
-            Err(Error::NoSuchProcess) => return Ok(all),
-            reply => all.push(expect_reply!(reply?, Reply::Process(process) => process)?),
-        }
-    }
+    each_process().collect()
+}
+
+/// The same, one at a time, for a program that must work when memory has run out.
+pub fn each_process() -> impl Iterator<Item = Result<Process>> {
+    let next = |last: &Result<Process>| Some(process_from(Pid(last.as_ref().ok()?.pid.0 + 1)));
+    core::iter::successors(Some(process_from(Pid(0))), next)
+        .take_while(|found| !matches!(found, Err(Error::NoSuchProcess)))
 }
 
 /// Asks for items 0, 1, 2 and so on, until there is none.

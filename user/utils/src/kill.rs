@@ -1,7 +1,9 @@
 //! The work of `kill`, which is a program and also a builtin of the shell.
 
+use alloc::vec::Vec;
 use core::fmt::Arguments;
 use runtime::process::{self, Pid};
+use runtime::protocol::supervisor::Process;
 use runtime::{Bytes, Error, Result, env, system};
 
 /// How to call it.
@@ -48,11 +50,15 @@ pub fn run(mut arguments: &[&[u8]], mut complain: impl FnMut(Arguments)) -> u8 {
 
 /// Ends every other process of this name.
 fn kill_named(name: &[u8]) -> Result<()> {
-    let mut found = system::processes()?;
-    found.retain(|process| process.name.as_bytes() == name && process.pid != env::pid());
+    // The list comes first, because a server that is killed is back at once under a later number.
+    let mut found = Vec::new();
+    for process in system::each_process() {
+        let Process { pid, name: own, .. } = process?;
+        found.extend((own.as_bytes() == name && pid != env::pid()).then_some(pid));
+    }
     let mut result = Err(Error::NoSuchProcess);
-    for process in &found {
-        match process::kill(process.pid) {
+    for pid in found {
+        match process::kill(pid) {
             // It has ended by itself since the listing.
             Err(Error::NoSuchProcess) => {}
             outcome if matches!(result, Ok(()) | Err(Error::NoSuchProcess)) => result = outcome,

@@ -36,24 +36,43 @@ pub fn columns(
     })
 }
 
-/// A table. `alignment` has a `<` or a `>` for each column.
-pub fn table<const N: usize>(alignment: &[u8; N], rows: &[[String; N]]) -> String {
-    let widths: [usize; N] = core::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].width()).max().unwrap_or(0)
-    });
-    let mut text = String::new();
-    for row in rows {
-        for ((cell, width), &side) in row.iter().zip(widths).zip(alignment) {
-            let spare = width - cell.width();
+/// A table that is measured and then shown row by row, so that the rows need not be kept.
+pub struct Table<const N: usize> {
+    alignment: [u8; N],
+    widths: [usize; N],
+}
+
+impl<const N: usize> Table<N> {
+    /// `alignment` has a `<` or a `>` for each column.
+    pub fn new(alignment: &[u8; N]) -> Self {
+        Table { alignment: *alignment, widths: [0; N] }
+    }
+
+    /// Widens the columns to fit a row.
+    pub fn measure(&mut self, row: &[String; N]) {
+        self.widths = core::array::from_fn(|column| self.widths[column].max(row[column].width()));
+    }
+
+    /// The line that shows a row.
+    pub fn line(&self, row: &[String; N]) -> String {
+        let mut text = String::new();
+        for ((cell, width), side) in row.iter().zip(self.widths).zip(self.alignment) {
+            let spare = width.saturating_sub(cell.width());
             let (before, after) = if side == b'>' { (spare, 0) } else { (0, spare) };
             text.extend(
                 repeat_n(' ', before).chain(cell.chars()).chain(repeat_n(' ', after + GAP)),
             );
         }
         text.truncate(text.trim_end_matches(' ').len());
-        text.push('\n');
+        text + "\n"
     }
-    text
+}
+
+/// A whole [`Table`].
+pub fn table<const N: usize>(alignment: &[u8; N], rows: &[[String; N]]) -> String {
+    let mut table = Table::new(alignment);
+    rows.iter().for_each(|row| table.measure(row));
+    rows.iter().map(|row| table.line(row)).collect()
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use crate::job::{Command, Job};
 use runtime::fs::{self, Status};
 use runtime::ipc::Loan;
 use runtime::protocol::fs::{Fd, Reply, Request};
-use runtime::{Bytes, Error, Result, system};
+use runtime::{Bytes, Error, Result};
 
 pub const COMMAND: Command = Command {
     usage: "fsstat",
@@ -21,7 +21,6 @@ const PATH: usize = 512;
 
 fn run(job: &mut Job) -> Result<()> {
     print_status(job, &fs::status()?);
-    let processes = system::processes()?;
     let (mut from, mut path) = (0, [0; PATH]);
     while let Some(Reply::Session { number, client, cwd, path_length, whole, .. }) =
         ask(Request::Session { from }, Loan::Write(&mut path))?
@@ -35,8 +34,7 @@ fn run(job: &mut Job) -> Result<()> {
             "..."
         };
         // The server learns who holds a session from its first request.
-        let client =
-            if client.0 == 0 { "no request yet".into() } else { ps::label(client, &processes) };
+        let client = if client.0 == 0 { "no request yet".into() } else { ps::label(client) };
         writeln!(job, "session {number}: {client}, cwd {cut}{} (inode {cwd})", Bytes(path));
         print_descriptors(job, number)?;
         from = number + 1;

@@ -4,12 +4,12 @@ use crate::describe;
 use crate::job::{Command, Job};
 use alloc::format;
 use alloc::string::{String, ToString};
-use alloc::vec;
+use core::iter::once;
 use runtime::abi::process::State;
 use runtime::process::Pid;
 use runtime::protocol::supervisor::Process;
 use runtime::{Result, system};
-use sapwood_utils::layout;
+use sapwood_utils::layout::Table;
 
 pub const COMMAND: Command = Command {
     usage: "ps",
@@ -25,31 +25,34 @@ fn run(job: &mut Job) -> Result<()> {
     if let Some(word) = job.operands.pop().filter(|word| !matches!(*word, b"ax" | b"aux")) {
         job.refuse(word, "extra operand");
     }
-    let all = system::processes()?;
-    let mut rows = vec![["PID", "PARENT", "NAME", "MEMORY", "TICKS", "STATE"].map(String::from)];
-    rows.extend(all.iter().map(|process| {
-        let [pid, parent] = [process.pid, process.parent].map(|pid| pid.0.to_string());
-        let (memory, ticks) = (describe::size(process.memory), process.ticks.to_string());
-        [pid, parent, process.name.to_string(), memory, ticks, state(process, &all)]
-    }));
-    job.print(layout::table(b">><>><", &rows));
+    // The list is fetched twice and never kept, because `ps` must work when memory has run out.
+    let heading = ["PID", "PARENT", "NAME", "MEMORY", "TICKS", "STATE"].map(String::from);
+    let rows = || once(Ok(heading.clone())).chain(system::each_process().map(|it| it.map(row)));
+    let mut table = Table::new(b">><>><");
+    rows().try_for_each(|row| row.map(|row| table.measure(&row)))?;
+    rows().try_for_each(|row| row.map(|row| job.print(table.line(&row))))?;
     let resources = system::resources()?;
     let (free, total) = (resources.free_memory / 1024, resources.total_memory / 1024);
     writeln!(job, "memory: {free} KiB free of {total} KiB");
     Ok(())
 }
 
-/// A process as `name (number)`.
-pub fn label(pid: Pid, all: &[Process]) -> String {
-    let found = all.iter().find(|process| process.pid == pid);
-    format!("{} ({})", found.map_or("?", |process| &process.name), pid.0)
+fn row(process: Process) -> [String; 6] {
+    let [pid, parent] = [process.pid, process.parent].map(|pid| pid.0.to_string());
+    let (memory, ticks) = (describe::size(process.memory), process.ticks.to_string());
+    [pid, parent, process.name.to_string(), memory, ticks, state(&process)]
 }
 
-fn state(process: &Process, all: &[Process]) -> String {
+/// A process as `name (number)`.
+pub fn label(pid: Pid) -> String {
+    format!("{} ({})", system::process(pid).as_ref().map_or("?", |process| &process.name), pid.0)
+}
+
+fn state(process: &Process) -> String {
     match (process.state, process.awaited, process.peer) {
-        (State::Calling, Some(child), _) => format!("waiting for {}", label(child, all)),
-        (State::Calling, _, Some(peer)) => format!("calling {}", label(peer, all)),
-        (State::Sending, _, Some(peer)) => format!("queued at {}", label(peer, all)),
+        (State::Calling, Some(child), _) => format!("waiting for {}", label(child)),
+        (State::Calling, _, Some(peer)) => format!("calling {}", label(peer)),
+        (State::Sending, _, Some(peer)) => format!("queued at {}", label(peer)),
         (state, ..) => format!("{state:?}").to_ascii_lowercase(),
     }
 }

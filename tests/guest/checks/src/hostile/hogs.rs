@@ -76,6 +76,7 @@ pub fn hog(resource: &str) {
     match resource {
         "memory" => _ = take_memory(),
         "processes" => _ = take_processes(),
+        "processes-and-memory" => _ = (take_processes(), take_memory()),
         "descriptors" => take_descriptors(),
         "sessions" => return breed(),
         "processor" => (0..20).for_each(|_| _ = support::start(support::spin)),
