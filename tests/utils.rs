@@ -44,6 +44,8 @@ fn names_are_moved_and_linked_as_by_coreutils() {
         "echo a > f; echo b > g; ln f g || ln -f f g; ln -f f f || ln missing h",
         "mkdir d e; ln -s d l; ln -s ../x l; ln -sfn e l; ln -s nowhere n; ln -s d/x; readlink l n x; cat n",
         "ln -s a b; ln -s b a; cat a",
+        "mkdir d; ln -s k l; ln -s ../m d/n; ln -s d/n o; touch l; echo x > o; ln -s p q; cp m q || ls",
+        "ln -s no/k l; ln -s a b; ln -s b a; touch l || touch a || ls",
     ]);
 }
 

@@ -3,7 +3,6 @@
 use crate::convert::{self, ForClient};
 use crate::server::{Server, outdate};
 use crate::sessions::{OpenFile, SessionId};
-use ext3::InodeNo;
 use runtime::ipc::{Badge, Lent};
 use runtime::protocol::fs::{At, Entry, Fd, Kind, OpenMode, Reply, SeekFrom};
 use runtime::{Error, Result, memory};
@@ -27,13 +26,19 @@ impl Server {
     pub fn open(&mut self, session: SessionId, path: &[u8], mode: OpenMode) -> Result<Reply> {
         let fd = self.sessions.free_descriptor(session)?;
         let cwd = self.sessions[session].cwd;
-        let inode = match self.fs.lookup(cwd, path) {
-            Ok(_) if mode.contains(OpenMode::CREATE | OpenMode::NEW) => return Err(Error::Exists),
-            Err(ext3::Error::NotFound) if mode.contains(OpenMode::CREATE) => {
-                self.create_to_open(cwd, path, mode)?
+        let inode = if mode.contains(OpenMode::CREATE | OpenMode::NEW) {
+            self.prepare_creation(mode)?;
+            self.fs.create(cwd, path, 0)
+        } else {
+            match self.fs.lookup(cwd, path) {
+                Err(ext3::Error::NotFound) if mode.contains(OpenMode::CREATE) => {
+                    self.prepare_creation(mode)?;
+                    self.fs.create_target(cwd, path)
+                }
+                found => found,
             }
-            found => found.for_client()?,
         };
+        let inode = inode.for_client()?;
         let kind = convert::kind(self.fs.kind(inode).for_client()?);
         let needs_file = mode.intersects(OpenMode::CREATE | OpenMode::TRUNCATE | OpenMode::EXECUTE);
         match kind {
@@ -52,7 +57,8 @@ impl Server {
         Ok(Reply::Opened { fd, inode: inode.0, kind })
     }
 
-    fn create_to_open(&mut self, cwd: InodeNo, path: &[u8], mode: OpenMode) -> Result<InodeNo> {
+    /// Checks that the open cannot fail once its file is made, and warns those who list directories.
+    fn prepare_creation(&mut self, mode: OpenMode) -> Result<()> {
         let truncates_unwritable =
             mode.contains(OpenMode::TRUNCATE) && !mode.contains(OpenMode::WRITE);
         if mode.contains(OpenMode::DIRECTORY) || truncates_unwritable {
@@ -60,7 +66,7 @@ impl Server {
         }
         outdate(&memory::bulletin().names);
         self.stamp();
-        self.fs.create(cwd, path, 0).for_client()
+        Ok(())
     }
 
     #[inline]

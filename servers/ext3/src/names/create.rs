@@ -1,15 +1,36 @@
 //! The calls that make a name. Each fails if the name exists, even as a dangling symbolic link.
 
+use alloc::borrow::Cow;
+
 use super::Node;
 use super::path::{Leaf, check_path};
 use crate::layout::{Inode, RawInode};
-use crate::limits::MAX_LINKS;
+use crate::limits::{MAX_LINKS, MAX_SYMLINKS};
 use crate::{Disk, Error, FileSystem, InodeNo, Kind, Result};
 
 impl<D: Disk> FileSystem<D> {
     /// Makes a file that reads as `size` zeros. They are a hole, and take no room until written.
     pub fn create(&mut self, cwd: InodeNo, path: &[u8], size: u64) -> Result<InodeNo> {
         self.make(cwd, path, Kind::File, &|fs, file, _| fs.resize(file, size))
+    }
+
+    /// Makes an empty file where a path leads. Unlike the others, it follows a dangling link.
+    pub fn create_target(&mut self, mut cwd: InodeNo, path: &[u8]) -> Result<InodeNo> {
+        let mut path = Cow::Borrowed(path);
+        for _ in 0..=MAX_SYMLINKS {
+            match self.create(cwd, &path, 0) {
+                Err(Error::Exists) => {}
+                outcome => return outcome,
+            }
+            (cwd, path) = self.reading(|fs| {
+                let link = fs.resolve(cwd, &path, false).and_then(|link| fs.inode(link))?;
+                if link.kind != Kind::Symlink {
+                    return Err(Error::Exists);
+                }
+                Ok((fs.leaf(cwd, &path)?.dir.no, fs.link_target(&link)?.to_vec().into()))
+            })?;
+        }
+        Err(Error::SymlinkLoop)
     }
 
     /// Makes a directory in one that exists.

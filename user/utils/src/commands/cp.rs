@@ -6,7 +6,7 @@ use crate::targets::{self, Made};
 use crate::walk::{self, Cursor, Home, Step, Walk};
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
-use runtime::fs::{self, File, Kind, Metadata, SeekFrom};
+use runtime::fs::{self, File, Kind, Metadata, OpenMode, SeekFrom};
 use runtime::io::{Read, Write};
 use runtime::{Error, Result};
 
@@ -209,7 +209,9 @@ impl Source {
                 fs::create_dir(path).and_then(|()| fs::metadata(path))?.inode
             }
             (Content::File(from), _) => {
-                let to = File::create(path)?;
+                // `NEW` refuses a dangling link, which could lead anywhere.
+                let how = if old.is_some() { OpenMode::TRUNCATE } else { OpenMode::NEW };
+                let to = File::open_as(path, OpenMode::WRITE | OpenMode::CREATE | how)?;
                 copy_bytes(from, &self.metadata, to, buffer).map(|()| 0)?
             }
         };
