@@ -5,11 +5,11 @@ use super::samples::{Samples, figure};
 use super::systems::{MEMORY_MIB, Rival, Sapwood, own_disk};
 use crate::{copy, guest};
 use anyhow::Result;
+use protocol::drivers::DRIVERS;
 use serde_json::Value;
 use std::io::Write;
 use std::time::Instant;
 
-const DRIVERS: [&str; 5] = ["ide", "ide-pio", "virtio", "ahci", "ram"];
 const DIRECTORY_SIZES: [u32; 4] = [1000, 5000, 50_000, 100_000];
 
 /// Named figures. Each name ends in its unit.
@@ -46,7 +46,7 @@ pub fn measure(runs: u8, rival: Option<&Rival>) -> Result<Details> {
         add("linux_spawn_from_disk_us", repeat("spawn on Linux", &run)?.of("spawn")?.median());
     }
 
-    for name in DRIVERS {
+    for &(name, ..) in DRIVERS {
         let system = Sapwood { driver: Some(name), ..Sapwood::default() };
         let samples = repeat(name, &|| system.run(&own_disk(None)?, "bench stream"))?;
         for work in ["write", "cold-read"] {
