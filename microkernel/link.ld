@@ -8,11 +8,15 @@ PHDRS { code PT_LOAD FLAGS(5); note PT_NOTE; data PT_LOAD FLAGS(6); }
 SECTIONS {
     . = KERNEL_BASE + 0x100000;
     .text : AT(ADDR(.text) - KERNEL_BASE) {
-        *(.text.hot .text.hot.*)  /* the IPC path together: each page costs QEMU a TLB miss */
+        /* The IPC path together: after each switch, each page costs QEMU a TLB miss. */
+        *(.got .got.*) *(.text.hot .text.hot.*)
+        *(.text.*8dispatch* .rodata.*8dispatch* .text.*_mail1*)
+        *(.text.*open_letter* .rodata.*open_letter*)
+        *(.text.*queue_call* .text.*7receive* .text.*8schedule* .text.*transfer_rest* .text.*4copy*)
         *(.text .text.*)
     } :code
     .rodata : AT(ADDR(.rodata) - KERNEL_BASE) {
-        *(.rodata .rodata.* .data.rel.ro .data.rel.ro.* .got .got.*)
+        *(.rodata .rodata.* .data.rel.ro .data.rel.ro.*)
     } :code
     .note : AT(ADDR(.note) - KERNEL_BASE) { KEEP(*(.note.Xen)) } :code :note
 
@@ -22,7 +26,7 @@ SECTIONS {
         . = ALIGN(4096);
         . += 64K + 1K;            /* the stack's top shares a page with the hottest variables */
         kernel_stack_top = .;
-        *(.bss.hot.entry) *(.bss.hot.cpu)
+        *(.bss.hot.entry) *(.bss.hot.tss) *(.bss.*6KERNEL*)
         *(.bss .bss.*)
     } :data
     kernel_end = .;

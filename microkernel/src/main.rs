@@ -26,6 +26,7 @@ use abi::Clock;
 use abi::memory::Region;
 use arch::context::Destination;
 use arch::frames::Frames;
+use arch::ports::PortMaps;
 
 /// All of the kernel's state. What every message needs comes first, to share a page.
 #[repr(C)]
@@ -35,6 +36,7 @@ struct Kernel {
     clock: Clock,
     frames: Frames,
     lines: interrupts::Lines,
+    ports: PortMaps,
     processes: process::Table,
     ready: scheduler::Queues,
     mail: mail::Queue,
@@ -46,6 +48,7 @@ static KERNEL: spin::Mutex<Kernel> = spin::Mutex::new(Kernel {
     clock: Clock { origin: 0, scale: 0 },
     frames: Frames::new(Region { start: 0, length: 0 }),
     lines: interrupts::Lines::new(),
+    ports: PortMaps::new(),
     processes: process::Table::new(),
     ready: scheduler::Queues::new(),
     mail: mail::Queue::new(),

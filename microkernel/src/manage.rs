@@ -34,7 +34,9 @@ impl Kernel {
             Setting::Start => self.start(slot, first, second)?,
             Setting::Rights => process.rights = Rights::from_bits_truncate(first as u8),
             Setting::Ports => match first.checked_add(second) {
-                Some(end @ ..=0x1_0000) => process.ports.open(first as usize..end as usize)?,
+                Some(end @ ..=0x1_0000) => {
+                    self.ports.open(&mut process.ports, first as usize..end as usize)?
+                }
                 _ => return Err(Error::BadArgument),
             },
             Setting::Interrupt => self.grant_interrupt(slot, first)?,

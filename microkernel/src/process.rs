@@ -5,7 +5,7 @@
 
 use crate::Kernel;
 use crate::arch::context::Context;
-use crate::arch::cpu::PortMap;
+use crate::arch::ports::PortMap;
 use crate::arch::space::Space;
 use crate::handles::HandleTable;
 use crate::interrupts::Interrupt;
@@ -61,23 +61,25 @@ pub struct Process {
 
 impl Process {
     /// All zeros, which keeps the table out of the kernel's file.
-    const EMPTY: Process = Process {
-        context: Context::EMPTY,
-        space: Space::NONE,
-        handles: HandleTable::EMPTY,
-        pid: Pid(0),
-        state: State::Free,
-        priority: Priority::Program,
-        rights: Rights::empty(),
-        ports: PortMap::NONE,
-        interrupt: Interrupt::NONE,
-        peer: Slot::NONE,
-        serial: 0,
-        unread: 0,
-        tracing: false,
-        ticks: 0,
-        trap_handler: None,
-    };
+    const fn empty() -> Process {
+        Process {
+            context: Context::EMPTY,
+            space: Space::none(),
+            handles: HandleTable::EMPTY,
+            pid: Pid(0),
+            state: State::Free,
+            priority: Priority::Program,
+            rights: Rights::empty(),
+            ports: PortMap::NONE,
+            interrupt: Interrupt::NONE,
+            peer: Slot::NONE,
+            serial: 0,
+            unread: 0,
+            tracing: false,
+            ticks: 0,
+            trap_handler: None,
+        }
+    }
 
     pub fn require(&self, right: Rights) -> Result<(), Error> {
         if self.rights.contains(right) { Ok(()) } else { Err(Error::Denied) }
@@ -96,7 +98,7 @@ pub struct Table {
 
 impl Table {
     pub const fn new() -> Self {
-        Table { last_pid: 0, slots: [Process::EMPTY; MAX_PROCESSES] }
+        Table { last_pid: 0, slots: [const { Process::empty() }; MAX_PROCESSES] }
     }
 
     /// The slot of a living process.
@@ -139,7 +141,7 @@ impl Kernel {
         let pid = self.processes.next_pid().ok_or(Error::NoProcesses)?;
         let space = Space::new(&mut self.frames)?;
         self.processes[Slot::of(pid)] =
-            Process { pid, space, priority, state: State::New, ..Process::EMPTY };
+            Process { pid, space, priority, state: State::New, ..Process::empty() };
         Ok(Slot::of(pid))
     }
 
@@ -169,7 +171,7 @@ impl Kernel {
         self.leave_space(slot);
 
         let process = &mut self.processes[slot];
-        process.ports.release();
+        self.ports.release(&mut process.ports);
         process.space.destroy(&mut self.frames);
         process.context.words[word::HEAD..].copy_from_slice(&words);
         self.send_mail(Slot::SUPERVISOR, Letter::Exit(slot));

@@ -17,8 +17,8 @@ pub const START_INFO: u64 = 0x1_0009_0000;
 pub const BULLETIN: u64 = 0x1_000b_8000;
 /// Programs are linked here.
 pub const PROGRAM: u64 = 0x1_0010_0000;
-/// The heap grows up from here.
-pub const HEAP: u64 = 0x2_0000_0000;
+/// The heap grows up from here. Within the program's gigabyte it needs one page table less.
+pub const HEAP: u64 = 0x1_3000_0000;
 /// Granted memory (registers, DMA, shared windows) is mapped from here up.
 pub const GRANTS: u64 = 0x4_0000_0000;
 /// The end of user memory.

@@ -1,6 +1,7 @@
 //! A process's saved registers, and the way back to them.
 
 use super::cpu;
+use super::ports::PortMap;
 use abi::Words;
 use abi::process::{CODE32, CODE64, DATA, TrapFrame};
 use core::mem::offset_of;
@@ -12,7 +13,7 @@ const PLAIN_FLAGS: u64 = 0x202;
 
 core::arch::global_asm!(
     include_str!("entry.s"),
-    cpu = sym cpu::CPU,
+    tss = sym cpu::TSS,
     on_syscall = sym on_syscall,
     on_trap = sym on_trap,
     words = const offset_of!(Context, words),
@@ -23,7 +24,6 @@ core::arch::global_asm!(
 );
 
 unsafe extern "C" {
-    fn resume_from_syscall(context: *const Context) -> !;
     fn resume_from_trap(context: *const Context) -> !;
     fn idle_on(stack: *mut Context) -> !;
 }
@@ -96,7 +96,7 @@ impl Destination {
 
     /// The process that owns `context`, which lies in the static process table.
     #[inline(always)]
-    pub fn process(context: &mut Context, ports: cpu::PortMap) -> Self {
+    pub fn process(context: &mut Context, ports: PortMap) -> Self {
         let context: *mut Context = context;
         cpu::set_running(context.wrapping_add(1) as u64, ports);
         Destination(context)
@@ -111,7 +111,11 @@ impl Destination {
         unsafe {
             match self.0.as_ref() {
                 None => idle_on((&raw mut IDLE).add(1)),
-                Some(context) if context.vector == FROM_SYSCALL => resume_from_syscall(context),
+                Some(context) if context.vector == FROM_SYSCALL => core::arch::asm!(
+                    "jmp resume_from_syscall", // a call would go through a table
+                    in("rdi") context,
+                    options(noreturn)
+                ),
                 Some(context) => resume_from_trap(context),
             }
         }

@@ -20,10 +20,21 @@
     .endr
 .endm
 
+// Leaves nothing of the kernel or another process. QEMU does this much faster than one `fxrstor`.
+.macro reset_fpu
+    fninit
+    .rept 8
+    fldz                        // `fninit` marks the x87 registers empty, but keeps their bits
+    .endr
+    fninit
+    ldmxcsr [rip + clean_mxcsr]
+    .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    xorps xmm\n, xmm\n
+    .endr
+.endm
+
 .pushsection .bss.hot.entry, "aw", @nobits
 .balign 16
-.global clean_fpu
-clean_fpu: .skip 512
 user_stack: .skip 16
 .popsection
 
@@ -31,7 +42,7 @@ user_stack: .skip 16
 .global syscall_entry, resume_from_syscall
 syscall_entry:
     mov [rip + user_stack], rsp
-    mov rsp, [rip + {cpu} + 4]
+    mov rsp, [rip + {tss} + 4]
     push rax                    // ss: not used on this path, nor are the flags and cs
     push [rip + user_stack]
     sub rsp, 16
@@ -58,8 +69,10 @@ resume_from_syscall:            // rdi: the context
     mov r11d, 0x202
     xor ebx, ebx
     xor ebp, ebp
-    fxrstor64 [rip + clean_fpu]
+    reset_fpu
     sysretq
+
+clean_mxcsr: .long 0x1f80
 .popsection
 
 .pushsection .text.traps, "ax"
@@ -78,7 +91,7 @@ trap_stubs:                     // 16 bytes for each vector
 .endr
 
 syscall32_entry:                // `syscall` in 32-bit code counts as an invalid instruction
-    mov rsp, [rip + {cpu} + 4]
+    mov rsp, [rip + {tss} + 4]
     push 0
     push 0
     push r11

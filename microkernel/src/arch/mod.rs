@@ -11,6 +11,7 @@ pub mod context;
 pub mod cpu;
 pub mod frames;
 pub mod pic;
+pub mod ports;
 pub mod space;
 
 use core::fmt::Write;

@@ -7,6 +7,7 @@ use super::frames::Frames;
 use super::{PHYSICAL_BASE, physical};
 use abi::Error;
 use abi::memory::{Access, PAGE, USER_END, USER_START};
+use core::cell::Cell;
 use core::ops::Range;
 use x86_64::PhysAddr;
 use x86_64::structures::paging::page_table::PageTableEntry;
@@ -18,6 +19,8 @@ const OWNED: Flags = Flags::BIT_9;
 const PRESENT: Flags =
     Flags::PRESENT.union(Flags::USER_ACCESSIBLE).union(Flags::ACCESSED).union(Flags::DIRTY);
 const KERNEL_HALF: usize = 256;
+/// With no flags it satisfies no need.
+const NO_PAGE: (u64, u64, Flags) = (0, 0, Flags::empty());
 
 unsafe extern "C" {
     static mut kernel_root_table: PageTable;
@@ -29,6 +32,9 @@ pub struct Space {
     root: u64,
     /// How many pages it owns, tables included.
     pub pages: u64,
+    /// The page that was located last, with its frame and flags; page 0 for none. Messages use the
+    /// same buffer again and again, and a walk through the tables touches four more pages.
+    recent: Cell<(u64, u64, Flags)>,
 }
 
 /// The pages that hold `length` bytes from `address`, if all lie in user memory.
@@ -58,7 +64,9 @@ pub fn deactivate() {
 }
 
 impl Space {
-    pub const NONE: Space = Space { root: 0, pages: 0 };
+    pub const fn none() -> Space {
+        Space { root: 0, pages: 0, recent: Cell::new(NO_PAGE) }
+    }
 
     /// A space with only the kernel in it.
     pub fn new(frames: &mut Frames) -> Result<Space, Error> {
@@ -68,7 +76,7 @@ impl Space {
             let kernel = &*core::ptr::addr_of!(kernel_root_table);
             (&mut *physical::<PageTable>(root))[KERNEL_HALF] = kernel[KERNEL_HALF].clone();
         }
-        Ok(Space { root, pages: 1 })
+        Ok(Space { root, pages: 1, ..Space::none() })
     }
 
     /// Makes this the active space. This empties the TLB, the dearest step of a message.
@@ -158,6 +166,7 @@ impl Space {
     /// Removes those of `pages` that are mapped. If the process may have touched them, the space
     /// must be activated afresh before it runs again.
     pub fn unmap(&mut self, frames: &mut Frames, pages: Range<u64>) {
+        self.recent.set(NO_PAGE);
         if !pages.is_empty() {
             self.clear(frames, self.root, 3, 0, &pages);
         }
@@ -199,15 +208,19 @@ impl Space {
         self.unmap(frames, 0..USER_END / PAGE);
         // SAFETY: the table is not in use, and the space forgets it.
         unsafe { frames.release(self.root) };
-        *self = Space::NONE;
+        *self = Space::none();
     }
 
     /// The kernel's pointer to a user's byte, and how much of `length` lies in that page.
     /// Device registers are refused.
     fn locate(&self, address: u64, length: u64, need: Flags) -> Result<(*mut u8, u64), Error> {
-        let entry = self.entry(address / PAGE).ok_or(Error::BadAddress)?;
-        let frame = entry.addr().as_u64();
-        if !entry.flags().contains(need) || frame >= DEVICE_MEMORY {
+        let page = address / PAGE;
+        if self.recent.get().0 != page {
+            let entry = self.entry(page).ok_or(Error::BadAddress)?;
+            self.recent.set((page, entry.addr().as_u64(), entry.flags()));
+        }
+        let (_, frame, flags) = self.recent.get();
+        if !flags.contains(need) || frame >= DEVICE_MEMORY {
             return Err(Error::BadAddress);
         }
         Ok((physical(frame + address % PAGE), length.min(PAGE - address % PAGE)))

@@ -170,6 +170,14 @@ cases! {
         keeper.kill().unwrap();
     }
 
+    fn floating_point_modes_are_reset_by_a_system_call() {
+        let (x87, sse) = (0x0f7fu16, 0x7fc0u32); // round towards zero
+        // SAFETY: no floating-point code runs before the system call undoes this.
+        unsafe { asm!("fldcw [{}]", "ldmxcsr [{}]", in(reg) &x87, in(reg) &sse) };
+        let saved = registers_after_sleep();
+        assert_eq!((saved[0], saved[3] as u32), (0x037f, 0x1f80));
+    }
+
     fn registers_survive_preemption() {
         fn count() {
             let (end, step) = (Instant::now() + Duration::from_millis(60), f64::from(env::pid().0));

@@ -213,6 +213,20 @@ cases! {
         assert_eq!(fs::read("f").unwrap(), b"text");
     }
 
+    fn page_that_was_lent_before_is_refused_once_it_is_unmapped_or_read_only() {
+        fs::write("f", "text").unwrap();
+        let (file, page) = (File::open("f").unwrap(), Region { start: CODE, length: 4096 });
+        // SAFETY: only the kernel looks at these bytes.
+        let read = || file.read_at(unsafe { &mut *(CODE as *mut [u8; 4]) }, 0);
+        sys::map(Pid::SELF, page, Access::ReadWrite, &[]).unwrap();
+        assert_eq!(read(), Ok(4));
+        // SAFETY: nothing refers to the page.
+        unsafe { sys::unmap(page) }.unwrap();
+        assert_eq!(read(), Err(abi::Error::BadAddress.into()));
+        sys::map(Pid::SELF, page, Access::Read, &[]).unwrap();
+        assert_eq!(read(), Err(abi::Error::BadAddress.into()));
+    }
+
     fn loan_ends_with_the_death_of_its_lender() {
         let lend = || {
             _ = env::take_parent().unwrap().call().lend(Loan::Write(&mut [7; 8])).send::<()>(&())
