@@ -156,3 +156,9 @@ fn references_list_every_number_that_the_code_has() {
         assert_eq!(listed, in_code, "{name}");
     }
 }
+
+#[test]
+fn shortcut_for_done_is_what_the_codec_gives() {
+    let done: Result<_, protocol::Error> = Ok(protocol::fs::Reply::Done);
+    assert_eq!(postcard::to_extend(&done, Vec::new()).unwrap(), protocol::DONE);
+}

@@ -169,7 +169,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// A bitmap of `bits` bits. One that comes from the disk must have `free` of them clear.
-    #[inline]
+    #[inline(always)]
     fn bitmap(&mut self, group: u32, block: u32, bits: u32, free: u16) -> Result<BlockNo> {
         let block = BlockNo(block);
         if !self.store.is_cached(block) {
@@ -182,6 +182,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Sets or clears bits, each of which must be the other way now.
+    #[inline(always)]
     fn flip(&mut self, group: u32, bitmap: BlockNo, bits: Range<u32>, set: bool) -> Result<()> {
         let range = bits.start as usize / 8..bits.end.div_ceil(8) as usize;
         let bytes = self.store.edit(bitmap, Content::Bitmap, range)?;

@@ -164,6 +164,7 @@ impl<D: Disk> FileSystem<D> {
 
     /// Copies a symbolic link's target to `buf`, and returns its length. A buffer of
     /// [`MAX_PATH`](crate::limits::MAX_PATH) bytes is always enough.
+    #[inline(never)]
     pub fn read_link(&mut self, link: InodeNo, buf: &mut [u8]) -> Result<usize> {
         self.reading(|fs| {
             let inode = fs.inode(link)?;

@@ -80,7 +80,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Commits now unless `blocks` more can change first.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn make_room(&mut self, blocks: usize) -> Result<()> {
         if self.is_read_only() {
             return Err(Error::ReadOnly);
@@ -107,6 +107,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Returns once every change so far would survive a power cut.
+    #[inline(never)]
     pub fn sync(&mut self) -> Result<()> {
         if self.store.device.broken {
             return Err(Error::Io);
@@ -123,6 +124,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Syncs, and forgets all that was read, so that the next calls go to the disk.
+    #[inline(never)]
     pub fn drop_caches(&mut self) -> Result<()> {
         self.sync()?;
         if !self.is_read_only() {

@@ -28,6 +28,7 @@ pub struct Stat {
 
 impl<D: Disk> FileSystem<D> {
     /// What kind of thing an inode is.
+    #[inline(always)]
     pub fn kind(&mut self, inode: InodeNo) -> Result<Kind> {
         match self.names.last_found {
             Some(node) if node.inode == inode => Ok(node.kind),
@@ -75,6 +76,7 @@ impl<D: Disk> FileSystem<D> {
         })
     }
 
+    #[inline(never)]
     fn change_inode(&mut self, no: InodeNo, change: impl Fn(&mut Inode)) -> Result<()> {
         self.transaction(|fs| {
             let mut inode = fs.inode(no)?;

@@ -73,6 +73,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// The bytes of `count` slots, to change.
+    #[inline(always)]
     pub(crate) fn edit_table<'a>(
         &'a mut self,
         inode: &'a mut Inode,

@@ -48,7 +48,7 @@ impl Holds {
 
 impl<D: Disk> FileSystem<D> {
     /// Keeps an inode, and its number, alive until a matching [`release`](Self::release).
-    #[inline]
+    #[inline(never)]
     pub fn hold(&mut self, inode: InodeNo) -> Result<()> {
         if let Some(hold) = self.holds.get(inode) {
             hold.count = hold.count.checked_add(1).ok_or(Error::TooManyOpen)?;
@@ -69,7 +69,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Ends one [`hold`](Self::hold). The last one frees an inode that has been removed.
-    #[inline]
+    #[inline(never)]
     pub fn release(&mut self, inode: InodeNo) -> Result<()> {
         let found = self.holds.table.find_entry(hash(inode), |hold| hold.inode == inode);
         let mut entry = found.map_err(|_| Error::NotFound)?;
@@ -127,6 +127,7 @@ impl<D: Disk> FileSystem<D> {
 
     /// Takes the steps that remain for an orphan. Stopping half way leaves blocks past the end of
     /// the file, which must then not grow, so any error ends all change.
+    #[inline(never)]
     pub(crate) fn settle_orphan(&mut self, no: InodeNo) -> Result<()> {
         while !self.transaction(|fs| fs.settle_step(no)).inspect_err(|&error| self.fail(error))? {}
         Ok(())

@@ -42,6 +42,7 @@ impl<D: Disk> FileSystem<D> {
 
     /// Takes a step towards freeing an inode that has no links. Returns whether it is gone; if
     /// not, the caller stores it.
+    #[inline(always)]
     pub(crate) fn destroy(&mut self, inode: &mut Inode) -> Result<bool> {
         if inode.has_blocks() && !self.trim(inode, 0)? {
             return Ok(false);

@@ -42,6 +42,7 @@ impl Server {
     }
 
     /// Makes a child's session: the same directory, and from then on independent.
+    #[inline(never)]
     pub fn fork(&mut self, parent: SessionId, inherit: [Option<Fd>; 4]) -> Result<Reply> {
         self.sessions.check_room(self.sessions[parent].favoured)?;
         let child = self.begin_session(None, self.sessions[parent].cwd, Pid::SELF)?;
@@ -55,6 +56,7 @@ impl Server {
     }
 
     /// A session's handle is gone: its process has ended, in whatever way.
+    #[inline(never)]
     pub fn end_session(&mut self, badge: Badge) {
         let Some(session) = self.sessions.find(badge) else { return };
         // Freeing a removed file can fail. That turns the file system read-only, and is reported.
@@ -66,7 +68,7 @@ impl Server {
         let _ = self.fs.release(cwd);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn chdir(&mut self, session: SessionId, directory: InodeNo) -> Result<Reply> {
         if self.fs.kind(directory).for_client()? != ext3::Kind::Directory {
             return Err(Error::NotADirectory);
@@ -78,6 +80,7 @@ impl Server {
         Ok(Reply::Done)
     }
 
+    #[inline(never)]
     pub fn cwd(&mut self, session: SessionId, lent: Lent) -> Result<Reply> {
         let cwd = self.sessions[session].cwd;
         let (length, whole) = self.path_of(cwd, lent.length, |at, bytes| lent.write(at, bytes))?;
@@ -87,6 +90,7 @@ impl Server {
     /// Tells the trace where the caller is, if the request depends on that. Finding out can read the
     /// disk, which would warm the cache for somebody who wants to watch it cold.
     #[cold]
+    #[inline(never)]
     pub fn note_cwd(&mut self, session: SessionId, request: Request) {
         if !has_relative_path(request) {
             return;

@@ -22,7 +22,7 @@ impl OpenFile {
 }
 
 impl Server {
-    #[inline]
+    #[inline(never)]
     pub fn open(&mut self, session: SessionId, path: &[u8], mode: OpenMode) -> Result<Reply> {
         let fd = self.sessions.free_descriptor(session)?;
         let cwd = self.sessions[session].cwd;
@@ -69,7 +69,7 @@ impl Server {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn close(&mut self, session: SessionId, fd: Fd) -> Result<()> {
         match self.sessions.close(session, fd)? {
             Some(inode) => self.fs.release(inode).for_client(),
@@ -78,7 +78,7 @@ impl Server {
     }
 
     /// A close that came as a post, so nobody waits to hear how it went.
-    #[inline]
+    #[inline(never)]
     pub fn close_posted(&mut self, badge: Badge, fd: u64) {
         if let (Some(session), Ok(fd)) = (self.sessions.find(badge), u32::try_from(fd)) {
             let _ = self.close(session, Fd(fd));
@@ -100,6 +100,7 @@ impl Server {
         Ok(Reply::Moved(count as u32))
     }
 
+    #[inline(never)]
     pub fn read(&mut self, session: SessionId, fd: Fd, at: At, lent: Lent) -> Result<Reply> {
         let file = *self.sessions.file(session, fd)?;
         let (start, wanted) = (file.start(at)?, lent.length.min(self.buffer.len()));
@@ -108,6 +109,7 @@ impl Server {
         self.moved(session, fd, at, start + count as u64, count)
     }
 
+    #[inline(never)]
     pub fn write(&mut self, session: SessionId, fd: Fd, at: At, lent: Lent) -> Result<Reply> {
         let file = *self.sessions.file(session, fd)?;
         self.prepare_change(file)?;
@@ -128,6 +130,7 @@ impl Server {
         self.resize(file, size).map(|()| Reply::Done)
     }
 
+    #[inline(never)]
     fn resize(&mut self, file: OpenFile, size: u64) -> Result<()> {
         self.prepare_change(file)?;
         self.fs.truncate(file.inode, size).for_client()
@@ -151,6 +154,7 @@ impl Server {
         Ok(self.fs.stat(file.inode).for_client()?.size)
     }
 
+    #[inline(never)]
     pub fn seek(&mut self, session: SessionId, fd: Fd, to: SeekFrom) -> Result<Reply> {
         let file = *self.sessions.file(session, fd)?;
         let position = match to {
@@ -168,6 +172,7 @@ impl Server {
     }
 
     /// Packs as many entries as fit into the client's memory.
+    #[inline(never)]
     pub fn read_dir(&mut self, session: SessionId, fd: Fd, at: At, lent: Lent) -> Result<Reply> {
         const HEADER: usize = size_of::<Entry>();
         let file = *self.sessions.file(session, fd)?;

@@ -21,6 +21,7 @@ mod server;
 mod sessions;
 
 use runtime::ipc::{Event, Inbox};
+use runtime::protocol::fs::Reply;
 use runtime::protocol::{SUPERVISOR_BADGE, Signal};
 use server::{Fatal, Server};
 
@@ -33,8 +34,10 @@ fn main() -> Result<(), Fatal> {
         match inbox.next(server.commit_due) {
             Event::Call(call) => {
                 let caller = call.caller;
-                let reply = server.serve(call);
-                inbox.answer(caller, &reply);
+                match server.serve(call) {
+                    Ok(Reply::Done) => inbox.answer_done(caller),
+                    reply => inbox.answer(caller, &reply),
+                }
                 inbox.attach(server.new_handle.take());
             }
             Event::Post(SUPERVISOR_BADGE, word) => match Signal::from_word(word) {

@@ -7,6 +7,7 @@ use runtime::protocol::fs::{Fd, Journal, Reply, Status};
 use runtime::{Error, Result};
 
 impl Server {
+    #[inline(never)]
     pub fn status(&mut self) -> Reply {
         let (sessions, open_files) = self.sessions.counts();
         let counters = self.fs.counters();
@@ -30,6 +31,7 @@ impl Server {
     }
 
     /// A working directory that has been removed has an empty path.
+    #[inline(never)]
     pub fn describe_session(&mut self, from: u32, lent: Lent) -> Result<Reply> {
         let id = self.sessions.next(from as usize).ok_or(Error::NotFound)?;
         let (cwd, client) = (self.sessions[id].cwd, self.sessions[id].client);
@@ -46,6 +48,7 @@ impl Server {
         })
     }
 
+    #[inline(never)]
     pub fn describe_descriptor(&mut self, session: u32, from: Fd) -> Result<Reply> {
         let id = self.sessions.next(session as usize).filter(|id| id.0 == session as usize);
         let id = id.ok_or(Error::NotFound)?;

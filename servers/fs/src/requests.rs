@@ -23,7 +23,7 @@ impl Server {
         self.dispatch(session, request, call.lent)
     }
 
-    #[inline]
+    #[inline(always)]
     fn dispatch(&mut self, session: SessionId, request: Request, lent: Lent) -> Result<Reply> {
         let cwd = self.sessions[session].cwd;
         match request {
@@ -111,6 +111,7 @@ impl Server {
         self.change(work)
     }
 
+    #[inline(never)]
     fn describe(&mut self, inode: ext3::InodeNo) -> Result<Reply> {
         Ok(Reply::Metadata(convert::metadata(self.fs.stat(inode).for_client()?)))
     }

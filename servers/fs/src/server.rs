@@ -50,6 +50,8 @@ pub fn outdate(version: &AtomicU64) {
 
 impl Server {
     /// Mounts the disk, replaying its journal if the last run was cut short.
+    #[cold]
+    #[inline(never)]
     pub fn mount() -> Result<Server, Fatal> {
         let bulletin = memory::bulletin();
         bulletin.contents.iter().chain([&bulletin.names]).for_each(outdate);
@@ -98,6 +100,7 @@ impl Server {
     }
 
     #[cold]
+    #[inline(never)]
     fn report_failure(&mut self) {
         self.failure_reported = true;
         if let Some(failure) = self.fs.failure() {
@@ -105,12 +108,16 @@ impl Server {
         }
     }
 
+    #[cold]
+    #[inline(never)]
     pub fn swap_driver(&mut self) {
         // The superblock holds the file system's UUID, so it tells one disk from another.
         let volume = ext3::probe(self.fs.disk()).map_or(0, |volume| volume.start.0);
         self.fs.disk().0.swap(block::Sector(volume + 2));
     }
 
+    #[cold]
+    #[inline(never)]
     pub fn unmount(mut self) -> Result<(), Fatal> {
         self.stamp();
         match self.fs.unmount() {

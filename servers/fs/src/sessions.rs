@@ -182,7 +182,7 @@ impl Sessions {
     }
 
     /// Frees a descriptor. Returns the file's inode if no other points at it.
-    #[inline]
+    #[inline(always)]
     pub fn close(&mut self, id: SessionId, fd: Fd) -> Result<Option<InodeNo>> {
         let index = usize::from(self.index_of(id, fd)?);
         let table = &mut self.sessions[id.0].descriptors;

@@ -28,6 +28,9 @@ pub use error::{Error, ProgramFault};
 /// The longest encoded reply.
 pub const MAX_REPLY: usize = 256;
 
+/// `Ok(fs::Reply::Done)`, encoded. It is so common that both sides spare themselves the codec.
+pub const DONE: [u8; 2] = [0, 0];
+
 /// The badge with which the supervisor posts a [`Signal`] to a server. No client has it.
 pub const SUPERVISOR_BADGE: abi::ipc::Badge = abi::ipc::Badge(0);
 

@@ -10,7 +10,7 @@ use crate::{Error, Result, sys};
 use abi::ipc::{self as raw, EventKind, FOREVER, HEAD, Header, MAX_MESSAGE, word};
 use abi::process::Ending;
 use abi::{Pid, Syscall, Words};
-use protocol::MAX_REPLY;
+use protocol::{DONE, MAX_REPLY};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zerocopy::IntoBytes;
@@ -136,23 +136,39 @@ impl<'a> Call<'a> {
         self,
         request: &impl Serialize,
     ) -> Result<(R, Option<Handle>)> {
-        let mut short = [0; MAX_REPLY];
-        let mut long;
-        let (buffer, length) = match postcard::to_slice(request, &mut short) {
-            Ok(encoded) => {
-                let length = encoded.len();
-                (&mut short[..], length)
-            }
-            Err(_) => {
-                long = encode_long(request)?;
-                let length = long.len();
-                (&mut long[..], length)
-            }
+        let mut room = [0; MAX_REPLY];
+        let (answer, handle) = self.send_undecoded(request, &mut room)?;
+        Ok((decode_reply(answer)?, handle))
+    }
+
+    /// The same, with the answer left in `room` for [`decode_reply`].
+    #[inline(always)]
+    pub(crate) fn send_undecoded<'r>(
+        self,
+        request: &impl Serialize,
+        room: &'r mut [u8; MAX_REPLY],
+    ) -> Result<(&'r [u8], Option<Handle>)> {
+        let (length, handle) = match postcard::to_slice(request, room).map(|bytes| bytes.len()) {
+            Ok(length) => self.send_bytes(room, length)?,
+            Err(_) => self.send_long(request, room)?,
         };
-        let (length, handle) = self.send_bytes(buffer, length)?;
-        let encoded = buffer.get(..length).ok_or(Error::BadMessage)?;
-        let reply: Result<R> = postcard::from_bytes(encoded).map_err(|_| Error::BadMessage)?;
-        Ok((reply?, handle))
+        Ok((room.get(..length).ok_or(Error::BadMessage)?, handle))
+    }
+
+    /// Sends a request that does not fit in `room`, from the heap.
+    #[cold]
+    #[inline(never)]
+    fn send_long(
+        self,
+        request: &impl Serialize,
+        room: &mut [u8; MAX_REPLY],
+    ) -> Result<(usize, Option<Handle>)> {
+        let encoded = postcard::to_extend(request, alloc::vec::Vec::new()).ok();
+        let mut long = encoded.filter(|it| it.len() <= MAX_MESSAGE).ok_or(abi::Error::TooLong)?;
+        let length = long.len();
+        let outcome = self.send_bytes(&mut long, length);
+        room.copy_from_slice(&long[..MAX_REPLY]);
+        outcome
     }
 
     /// Sends the first `length` bytes of `buffer`, which holds at least 32, and receives the
@@ -171,10 +187,10 @@ impl<'a> Call<'a> {
     }
 }
 
-#[cold]
-fn encode_long(request: &impl Serialize) -> Result<alloc::vec::Vec<u8>> {
-    let encoded = postcard::to_extend(request, alloc::vec::Vec::new()).ok();
-    encoded.filter(|bytes| bytes.len() <= MAX_MESSAGE).ok_or(abi::Error::TooLong.into())
+/// An answer. With `()` for `R`, only success or the error is read.
+#[inline(always)]
+pub(crate) fn decode_reply<R: DeserializeOwned>(answer: &[u8]) -> Result<R> {
+    postcard::from_bytes(answer).unwrap_or(Err(Error::BadMessage))
 }
 
 /// What a server wakes up to.
@@ -301,6 +317,13 @@ impl<const N: usize> Inbox<N> {
         self.owed = Some((caller, encode_reply(reply, &mut self.buffer[..MAX_REPLY])));
     }
 
+    /// Prepares `Ok(Done)`, the commonest answer, without the encoder.
+    #[inline(always)]
+    pub fn answer_done(&mut self, caller: Caller) {
+        self.buffer[..DONE.len()].copy_from_slice(&DONE);
+        self.owed = Some((caller, DONE.len()));
+    }
+
     /// Prepares the request's own bytes as its answer. For measuring a bare round trip.
     #[inline(always)]
     pub fn echo(&mut self, caller: Caller, length: usize) {
@@ -315,7 +338,7 @@ impl<const N: usize> Inbox<N> {
 }
 
 /// An answer too long for its buffer goes out empty, which its client reads as `BadMessage`.
-#[inline(always)]
+#[inline(never)]
 fn encode_reply(reply: &Result<impl Serialize>, buffer: &mut [u8]) -> usize {
     postcard::to_slice(reply, buffer).map_or(0, |encoded| encoded.len())
 }

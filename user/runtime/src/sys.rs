@@ -29,8 +29,13 @@ pub unsafe fn raw(mut words: Words) -> Result<Words> {
     }
     match words[0] {
         0 => Ok(words),
-        code => Err(Error::from_word(code).unwrap_or(Error::BadArgument)),
+        code => Err(failure(code)),
     }
+}
+
+#[cold]
+fn failure(code: u64) -> Error {
+    Error::from_word(code).unwrap_or(Error::BadArgument)
 }
 
 /// For the calls in this module, whose pointers all come from references.

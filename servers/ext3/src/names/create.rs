@@ -15,6 +15,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Makes an empty file where a path leads. Unlike the others, it follows a dangling link.
+    #[inline(never)]
     pub fn create_target(&mut self, mut cwd: InodeNo, path: &[u8]) -> Result<InodeNo> {
         let mut path = Cow::Borrowed(path);
         for _ in 0..=MAX_SYMLINKS {
@@ -39,12 +40,14 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Makes a symbolic link to `target`, which need not exist and must be shorter than a block.
+    #[inline(never)]
     pub fn symlink(&mut self, target: &[u8], cwd: InodeNo, path: &[u8]) -> Result<InodeNo> {
         check_path(target)?;
         self.make(cwd, path, Kind::Symlink, &|fs, link, _| fs.set_link_target(link, target))
     }
 
     /// Gives what `old` names another name. A symbolic link is not followed.
+    #[inline(never)]
     pub fn link(&mut self, cwd: InodeNo, old: &[u8], new: &[u8]) -> Result<()> {
         self.transaction(|fs| {
             let no = fs.resolve(cwd, old, false)?;
@@ -62,6 +65,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Makes an inode and its name. `fill` gives it its content, knowing its parent.
+    #[inline(never)]
     fn make(&mut self, cwd: InodeNo, path: &[u8], kind: Kind, fill: Fill<D>) -> Result<InodeNo> {
         let node = self.transaction(|fs| {
             let mut leaf = fs.vacant_leaf(cwd, path, kind)?;
@@ -79,6 +83,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// The end of a path at which something of this kind can be made.
+    #[inline(always)]
     fn vacant_leaf<'a>(&mut self, cwd: InodeNo, path: &'a [u8], kind: Kind) -> Result<Leaf<'a>> {
         let leaf = self.leaf(cwd, path)?;
         if leaf.is_special() || self.find(&leaf.dir, leaf.name)?.is_some() {

@@ -119,6 +119,7 @@ impl<D: Disk> FileSystem<D> {
 
     /// The inode that an entry names. Since a directory is only ever entered from the parent that
     /// its `..` names, no path can lead round in a circle.
+    #[inline(always)]
     pub(super) fn child(&mut self, dir: &Inode, place: &Place) -> Result<Inode> {
         let wrong = Error::Damaged(Damage::Link(dir.no.0));
         let Header { inode, type_byte, .. } = place.header;

@@ -55,6 +55,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// Follows all of a path but its last name.
+    #[inline(always)]
     pub(super) fn leaf<'a>(&mut self, cwd: InodeNo, path: &'a [u8]) -> Result<Leaf<'a>> {
         check_path(path)?;
         let end = path.iter().rposition(|&byte| byte != b'/').map_or(path.len(), |last| last + 1);

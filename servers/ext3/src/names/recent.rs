@@ -8,7 +8,7 @@ use alloc::vec::Vec;
 use super::{Node, hash, same};
 use crate::{InodeNo, Kind};
 
-const SETS: usize = 256;
+const SETS: usize = 64;
 /// Longer names are left to the directory's index.
 const LONGEST: usize = 54;
 

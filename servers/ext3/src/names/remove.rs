@@ -21,6 +21,7 @@ impl<D: Disk> FileSystem<D> {
         self.unlink(cwd, path, Some(true))
     }
 
+    #[inline(never)]
     fn unlink(&mut self, cwd: InodeNo, path: &[u8], directory: Option<bool>) -> Result<()> {
         let orphan = self.transaction(|fs| {
             let mut leaf = fs.leaf(cwd, path)?;
@@ -36,6 +37,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// The entry at the end of a path and its inode, for a call that will remove or replace it.
+    #[inline(always)]
     pub(super) fn occupant(&mut self, leaf: &Leaf) -> Result<Option<(Place, Inode)>> {
         if leaf.is_special() {
             return Err(Error::InvalidPath);
@@ -51,6 +53,7 @@ impl<D: Disk> FileSystem<D> {
     }
 
     /// `directory` says whether the caller expects one, if it cares.
+    #[inline(always)]
     pub(super) fn check_removable(&mut self, inode: &Inode, directory: Option<bool>) -> Result<()> {
         match (inode.kind, directory) {
             (Kind::Directory, Some(false)) => Err(Error::IsADirectory),

@@ -10,6 +10,7 @@ use crate::{Damage, Disk, Error, FileSystem, InodeNo, Kind, ROOT, Result};
 impl<D: Disk> FileSystem<D> {
     /// Moves `from` to `to`. A file there is replaced by a file, an empty directory by a
     /// directory, and at no moment is the name missing. Two names of one file both stay.
+    #[inline(never)]
     pub fn rename(&mut self, cwd: InodeNo, from: &[u8], to: &[u8]) -> Result<()> {
         let orphan = self.transaction(|fs| fs.move_entry(cwd, from, to))?;
         self.orphaned(orphan)

@@ -120,7 +120,7 @@ impl Cache {
         &mut self.tags[slot.0 as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&mut self, slot: Slot) -> &mut [u8] {
         let at = (slot.0 as usize) << self.block_shift;
         &mut self.chunks[at / CHUNK_SIZE].0[at % CHUNK_SIZE..][..1 << self.block_shift]

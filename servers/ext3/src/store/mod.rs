@@ -136,7 +136,7 @@ impl<D: Disk> Store<D> {
         self.is_cached(block) || self.device.has_read_ahead(block)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, block: BlockNo, content: Content) -> Result<&[u8]> {
         let slot = self.load(block, content)?;
         Ok(self.cache.bytes(slot))
@@ -171,7 +171,7 @@ impl<D: Disk> Store<D> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn load(&mut self, block: BlockNo, content: Content) -> Result<Slot> {
         let Some(slot) = self.cache.find(block) else { return self.fetch(block, content) };
         if self.cache.tag(slot).content != content {

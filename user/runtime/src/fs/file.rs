@@ -145,17 +145,17 @@ impl File {
 
     /// Makes this directory the process's working directory.
     pub fn set_as_current_dir(&self) -> Result<()> {
-        self.ask(Request::Fchdir { fd: self.fd }, Loan::None).map(drop)
+        self.session.command(&Request::Fchdir { fd: self.fd })
     }
 
     /// Cuts the file, or extends it with zeros.
     pub fn set_len(&self, size: u64) -> Result<()> {
-        self.ask(Request::Truncate { fd: self.fd, size }, Loan::None).map(drop)
+        self.session.command(&Request::Truncate { fd: self.fd, size })
     }
 
     /// Returns when the file, and everything else done so far, would survive a power cut.
     pub fn sync_all(&self) -> Result<()> {
-        self.ask(Request::Sync, Loan::None).map(drop)
+        self.session.command(&Request::Sync)
     }
 }
 

@@ -30,7 +30,7 @@ fn checked(path: &impl AsRef<[u8]>) -> Result<Bytes<'_>> {
 
 #[inline]
 fn command(command: Request) -> Result<()> {
-    request(&command, Loan::None).map(drop)
+    session::Session::current().command(&command)
 }
 
 /// Changes this process's working directory, and no other's. On failure it stays.

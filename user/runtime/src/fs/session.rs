@@ -3,12 +3,13 @@
 //! If the server dies, every call fails with `ServerRestarted` until the program calls
 //! [`reconnect`]. Nothing reconnects quietly, because relative paths would then mean other files.
 
-use crate::ipc::{Call, Handle, Loan};
+use crate::ipc::{Call, Handle, Loan, decode_reply};
 use crate::{Error, Result, env, sys, system};
 use abi::ipc::Handle as Name;
 use core::sync::atomic::{AtomicU16, Ordering::Relaxed};
 use protocol::fs::{Fd, Reply, Request};
 use protocol::supervisor::Service;
+use protocol::{DONE, MAX_REPLY};
 
 static CURRENT: AtomicU16 = AtomicU16::new(0);
 
@@ -36,15 +37,35 @@ impl Session {
         if self.0 == Session::current().0 { Ok(()) } else { Err(Error::ServerRestarted) }
     }
 
+    /// Every file call passes through here, so that a program holds one copy of the encoder.
     #[inline(never)]
+    fn round_trip<'r>(
+        self,
+        request: &Request,
+        loan: Loan,
+        room: &'r mut [u8; MAX_REPLY],
+    ) -> Result<(&'r [u8], Option<Handle>)> {
+        Call::to(self.0).lend(loan).send_undecoded(request, room).map_err(explain)
+    }
+
+    #[inline(always)]
     pub fn request(self, request: &Request, loan: Loan) -> Result<Reply> {
-        Call::to(self.0).lend(loan).send(request).map_err(explain)
+        decode_reply(self.round_trip(request, loan, &mut [0; MAX_REPLY])?.0)
+    }
+
+    /// For a request whose reply tells nothing but success.
+    #[inline(never)]
+    pub fn command(self, request: &Request) -> Result<()> {
+        let mut room = [0; MAX_REPLY];
+        let (answer, _) = self.round_trip(request, Loan::None, &mut room)?;
+        if answer == DONE { Ok(()) } else { decode_reply(answer) }
     }
 
     /// Closes a descriptor. A post needs no round trip, and the server reads it before any later call.
+    #[inline]
     pub fn close(self, fd: Fd) {
         if sys::post(self.0, fd.0.into()).is_err() {
-            let _ = self.request(&Request::Close { fd }, Loan::None);
+            let _ = self.command(&Request::Close { fd });
         }
     }
 }
@@ -73,7 +94,8 @@ pub fn reconnect() -> Result<()> {
 
 /// A session for a child.
 pub(crate) fn fork(inherit: [Option<Fd>; 4]) -> Result<Handle> {
-    let call = Call::to(Session::current().0);
-    let (_, handle) = call.send_for_handle::<Reply>(&Request::Fork { inherit }).map_err(explain)?;
+    let (request, mut room) = (Request::Fork { inherit }, [0; MAX_REPLY]);
+    let (answer, handle) = Session::current().round_trip(&request, Loan::None, &mut room)?;
+    decode_reply::<()>(answer)?;
     handle.ok_or(Error::BadMessage)
 }
