@@ -2,12 +2,12 @@
 
 mod support;
 
-use rustix::pty::{self, OpenptFlags};
-use rustix::termios::{self, Winsize};
+use rustix::termios;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::process::Child;
 use std::sync::mpsc::{self, Receiver};
+use support::host::pseudo_terminal;
 use support::{DEADLINE, System};
 
 const ROWS: u16 = 50;
@@ -35,12 +35,7 @@ fn settings(device: &File) -> String {
 impl Terminal {
     /// Boots, and waits for the prompt.
     fn open(system: &System, columns: u16) -> Terminal {
-        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
-        let keyboard = File::from(pty::openpt(flags).unwrap());
-        pty::unlockpt(&keyboard).unwrap();
-        let device = File::from(pty::ioctl_tiocgptpeer(&keyboard, flags).unwrap());
-        let size = Winsize { ws_row: ROWS, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 };
-        termios::tcsetwinsize(&device, size).unwrap();
+        let (keyboard, device) = pseudo_terminal(ROWS, columns);
         let before = settings(&device);
         let end = || device.try_clone().unwrap();
         let launcher = system.booter().stdin(end()).stdout(end()).stderr(end()).spawn().unwrap();
