@@ -11,8 +11,8 @@ SECTIONS {
         /* The IPC path together: after each switch, each page costs QEMU a TLB miss. */
         *(.got .got.*) *(.text.hot .text.hot.*)
         *(.text.*8dispatch* .rodata.*8dispatch* .text.*_mail1*)
-        *(.text.*open_letter* .rodata.*open_letter*)
-        *(.text.*queue_call* .text.*7receive* .text.*8schedule* .text.*transfer_rest* .text.*4copy*)
+        *(.text.*queue_call* .text.*7receive* .rodata.*7receive* .rodata.*_mail1*)
+        *(.text.*8schedule* .text.*transfer_rest* .text.*4copy*)
         *(.text .text.*)
     } :code
     .rodata : AT(ADDR(.rodata) - KERNEL_BASE) {

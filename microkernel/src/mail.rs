@@ -55,6 +55,7 @@ impl Queue {
 impl Kernel {
     /// The `Post` system call. The server does not run until the sender stops or the timer ticks,
     /// so a post followed by a call costs one switch of address space, not three.
+    #[inline(always)]
     pub fn post(&mut self, from: Slot, handle: u64, value: u64) -> Result<(), Error> {
         let target = self.processes[from].handles.get(handle)?;
         let server = self.processes.find(target.server).ok_or(Error::PeerDead)?;
@@ -90,6 +91,7 @@ impl Kernel {
     }
 
     /// Returns false for a call that cannot be delivered, whose sender gets the error.
+    #[inline(always)]
     fn open_letter(&mut self, server: Slot, letter: Letter) -> bool {
         let (kind, peer, badge, head) = match letter {
             Letter::Call(client) => return self.take_queued_call(client, server),

@@ -40,7 +40,7 @@ impl Kind {
 
     #[inline]
     pub(crate) fn from_mode(mode: u16) -> Option<Kind> {
-        Self::ALL.iter().find(|&&(_, bits)| bits == mode & 0xF000).map(|&(kind, _)| kind)
+        Self::ALL.into_iter().find(|&(_, bits)| bits == mode & 0xF000).map(|(kind, _)| kind)
     }
 
     fn mode_bits(self) -> u16 {
@@ -106,6 +106,7 @@ pub struct Inode {
 }
 
 impl Inode {
+    #[inline(always)]
     pub fn new(no: InodeNo, kind: Kind, large: bool, now: i64) -> Inode {
         let mut raw = RawInode::new_zeroed();
         raw.mode = kind.mode_bits()
