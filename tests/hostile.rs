@@ -31,6 +31,7 @@ fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
     for (resource, memory_mib, disk_mib) in [
         ("memory", 32, 2),
         ("processes", 32, 2),
+        ("processes", 256, 2),
         ("processes-and-memory", 256, 2),
         ("descriptors", 32, 64),
         ("sessions", 128, 2),
@@ -48,7 +49,8 @@ fn shell_can_list_and_kill_a_program_that_has_taken_everything() {
         let killed = |(before, after): (&str, &str)| {
             before.contains("checks") && after.contains("ps") && !after.contains("checks")
         };
-        assert!(run.stderr.is_empty() && lists.is_some_and(killed), "{resource}: {run:?}");
+        assert!(run.status == 0 && run.stderr.is_empty(), "{resource}: {run:?}");
+        assert!(lists.is_some_and(killed), "{resource}: {run:?}");
         system.fsck();
     }
 }
