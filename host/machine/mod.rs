@@ -1,5 +1,6 @@
 //! One boot of the system in QEMU, from the boot image to the exit status.
 
+mod errors;
 mod gdb;
 mod input;
 mod output;

@@ -3,8 +3,9 @@
 //! A timeout, a signal or a closed output first asks the guest to sync and power off. If it has not
 //! within [`GRACE`], or a second signal comes, QEMU is killed, which the journal survives.
 
+use super::errors::Errors;
 use super::input::Input;
-use super::output::{self, Errors};
+use super::output;
 use super::qemu::Running;
 use super::{Boot, Console, Outcome, terminal};
 use anyhow::{Context, Result};
