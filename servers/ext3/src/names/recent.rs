@@ -8,6 +8,7 @@ use alloc::vec::Vec;
 use super::{Node, hash, same};
 use crate::{InodeNo, Kind};
 
+/// Few, so that the names of one path lie in two or three pages.
 const SETS: usize = 64;
 /// Longer names are left to the directory's index.
 const LONGEST: usize = 54;
