@@ -135,9 +135,10 @@ impl Image {
         &mut self,
         work: impl FnOnce(&mut FileSystem<&mut Image>) -> Result<T>,
     ) -> Result<T> {
-        let read_only = !self.writable;
+        let (read_only, name) = (!self.writable, self.name.clone());
         let options = MountOptions { read_only, now: now(), ..MountOptions::default() };
         let outcome = FileSystem::mount(&mut *self, options).and_then(|mut fs| {
+            fs.warnings().for_each(|warning| crate::say(format_args!("{name}: {warning}")));
             let result = work(&mut fs);
             let failure = fs.failure();
             let unmounted = fs.unmount();

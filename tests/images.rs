@@ -163,3 +163,27 @@ fn anything_else_is_named_and_left_as_it_was() {
         assert!(fs::read(system.disk()).unwrap() == before, "{what} was changed");
     }
 }
+
+#[test]
+fn boot_put_and_get_warn_of_a_volume_with_errors() {
+    let system = System::new();
+    system.debugfs("ssv state 3\n");
+    let put = sapwood(&system, &["put", "/proc/version", "/f"]);
+    for run in [put, sapwood(&system, &["get", "/f", "f"]), system.run("mkdir d")] {
+        assert!(run.status == 0 && run.stderr.matches("`e2fsck -f`").count() == 1, "{run:?}");
+    }
+}
+
+#[test]
+fn a_volume_marked_read_only_boots_and_is_not_written() {
+    let system = System::new();
+    system.write("/f", "text");
+    shell(&system, "tune2fs -O read-only sapwood.img >log").ok();
+    let before = fs::read(system.disk()).unwrap();
+    let (boot, put) = (system.run("cat f; mkdir d"), sapwood(&system, &["put", "log", "/"]));
+    assert_eq!((boot.text(), boot.status, put.status), ("text".into(), 1, 125));
+    for run in [boot, put] {
+        assert!(run.stderr.contains("`read-only`, so it is mounted read-only"), "{run:?}");
+    }
+    assert!(fs::read(system.disk()).unwrap() == before);
+}

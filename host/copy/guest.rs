@@ -1,6 +1,6 @@
 //! A mounted image as a [`Tree`].
 
-use super::tree::{Kind, Stat, Tree, spare_name};
+use super::tree::{Kind, Stat, Tree};
 use anyhow::Result;
 use ext3::limits::MAX_PATH;
 use ext3::{Disk, Error, FileSystem, InodeNo, ROOT};
@@ -76,7 +76,9 @@ impl<D: Disk> Tree for Guest<'_, D> {
         offset: u64,
         buffer: &'b mut [u8],
     ) -> Result<(u64, &'b [u8])> {
-        let Some(start) = self.0.next_data(*file, offset)? else { return Ok((offset, &[])) };
+        let Some(start) = self.0.next_data(*file, offset)? else {
+            return Ok((self.0.stat(*file)?.size, &[]));
+        };
         let block = self.0.space().block_size as usize;
         let mut length = block;
         while length < buffer.len() {
@@ -91,6 +93,10 @@ impl<D: Disk> Tree for Guest<'_, D> {
         Ok((start, &buffer[..count]))
     }
 
+    fn is_append_only(&mut self, dir: &InodeNo) -> bool {
+        self.0.check_writable(*dir, false).is_err() && self.0.check_writable(*dir, true).is_ok()
+    }
+
     fn make_directory(&mut self, dir: &InodeNo, name: &[u8]) -> Result<()> {
         Ok(self.0.mkdir(*dir, name).map(drop)?)
     }
@@ -103,12 +109,9 @@ impl<D: Disk> Tree for Guest<'_, D> {
         Ok(self.0.symlink(target, *dir, name).map(drop)?)
     }
 
-    /// No path may be short enough to join the two directories, but each can name the root.
     fn make_link(&mut self, dir: &InodeNo, name: &[u8], to: (&InodeNo, &[u8])) -> Result<()> {
-        let stopover = [&b"/"[..], &spare_name()].concat();
-        self.0.link(*to.0, to.1, &stopover)?;
-        let moved = self.0.rename(*dir, &stopover, name);
-        Ok(moved.inspect_err(|_| _ = self.0.remove(ROOT, &stopover))?)
+        let inode = self.open(to.0, to.1)?;
+        Ok(self.0.link_inode(inode, *dir, name)?)
     }
 
     fn write(&mut self, file: &InodeNo, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -117,6 +120,10 @@ impl<D: Disk> Tree for Guest<'_, D> {
             done += self.0.write(*file, offset + done as u64, &bytes[done..])?;
         }
         Ok(())
+    }
+
+    fn set_size(&mut self, file: &InodeNo, size: u64) -> Result<()> {
+        Ok(self.0.truncate(*file, size)?)
     }
 
     fn stamp(&mut self, dir: &InodeNo, name: &[u8], like: &Stat) -> Result<()> {

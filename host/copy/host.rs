@@ -95,13 +95,18 @@ impl Tree for Host {
     ) -> Result<(u64, &'b [u8])> {
         // A file system that knows nothing of holes refuses these seeks.
         let start = match fs::seek(file, SeekFrom::Data(offset)) {
-            Err(Errno::NXIO) => return Ok((offset, &[])),
+            // The rest is a hole, but the file may go on past its stated size.
+            Err(Errno::NXIO) => offset.max(file.metadata()?.len()),
             start => start.unwrap_or(offset),
         };
-        let end = fs::seek(file, SeekFrom::Hole(start)).unwrap_or(u64::MAX);
-        let length = end.saturating_sub(start).min(buffer.len() as u64) as usize;
+        let end = fs::seek(file, SeekFrom::Hole(start)).ok().filter(|&end| end > start);
+        let length = end.map_or(u64::MAX, |end| end - start).min(buffer.len() as u64) as usize;
         let count = file.read_at(&mut buffer[..length], start)?;
         Ok((start, &buffer[..count]))
+    }
+
+    fn is_append_only(&mut self, dir: &Rc<File>) -> bool {
+        fs::ioctl_getflags(dir).is_ok_and(|flags| flags.contains(fs::IFlags::APPEND))
     }
 
     fn make_directory(&mut self, dir: &Rc<File>, name: &[u8]) -> Result<()> {
@@ -125,6 +130,10 @@ impl Tree for Host {
 
     fn write(&mut self, file: &Rc<File>, offset: u64, bytes: &[u8]) -> Result<()> {
         Ok(file.write_all_at(bytes, offset)?)
+    }
+
+    fn set_size(&mut self, file: &Rc<File>, size: u64) -> Result<()> {
+        Ok(file.set_len(size)?)
     }
 
     fn stamp(&mut self, dir: &Rc<File>, name: &[u8], like: &Stat) -> Result<()> {

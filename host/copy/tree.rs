@@ -44,7 +44,8 @@ pub trait Tree {
     fn names(&mut self, dir: &Self::Open) -> Result<Vec<Vec<u8>>>;
     fn read_link(&mut self, dir: &Self::Open, name: &[u8]) -> Result<Vec<u8>>;
     /// Reads the first bytes from `offset` on that are not in a hole, and returns where they lie.
-    /// There are none at the end of the file.
+    /// At the end of the file there are none, and the place is its true length: in /proc and /sys
+    /// that is not the size that was stated.
     fn read_data<'b>(
         &mut self,
         file: &Self::Open,
@@ -52,21 +53,20 @@ pub trait Tree {
         buffer: &'b mut [u8],
     ) -> Result<(u64, &'b [u8])>;
 
+    /// Whether `chattr +a` keeps the names in a directory from being renamed or removed.
+    fn is_append_only(&mut self, dir: &Self::Open) -> bool;
+
     fn make_directory(&mut self, dir: &Self::Open, name: &[u8]) -> Result<()>;
     /// Makes a file that is one hole of `size` bytes.
     fn make_file(&mut self, dir: &Self::Open, name: &[u8], size: u64) -> Result<Self::Open>;
     fn make_symlink(&mut self, dir: &Self::Open, name: &[u8], target: &[u8]) -> Result<()>;
     fn make_link(&mut self, dir: &Self::Open, name: &[u8], to: (&Self::Open, &[u8])) -> Result<()>;
     fn write(&mut self, file: &Self::Open, offset: u64, bytes: &[u8]) -> Result<()>;
+    fn set_size(&mut self, file: &Self::Open, size: u64) -> Result<()>;
     /// Sets the mode and the dates of something that this copy has made.
     fn stamp(&mut self, dir: &Self::Open, name: &[u8], like: &Stat) -> Result<()>;
     fn rename(&mut self, dir: &Self::Open, from: &[u8], to: &[u8]) -> Result<()>;
     fn remove(&mut self, dir: &Self::Open, name: &[u8]) -> Result<()>;
     /// Whether this error of a call that writes means that all further ones would fail too.
     fn is_final(error: &anyhow::Error) -> bool;
-}
-
-/// A name that nothing has, for a file that is not complete yet.
-pub fn spare_name() -> Vec<u8> {
-    format!(".sapwood-{:016x}", fastrand::u64(..)).into_bytes()
 }

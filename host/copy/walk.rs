@@ -6,7 +6,7 @@
 use super::Options;
 use super::cursor::{Cursor, Visited};
 use super::progress::{self, Progress};
-use super::tree::{Identity, Kind, Stat, Tree, spare_name};
+use super::tree::{Identity, Kind, Stat, Tree};
 use anyhow::{Context, Result, bail, ensure};
 use std::collections::{HashMap, HashSet};
 use std::sync::atomic::Ordering::Relaxed;
@@ -31,6 +31,7 @@ pub struct Walk<'a, S: Tree, T: Tree> {
     /// A damaged image can give a directory many names, and so make a small tree endless.
     directories: HashSet<Identity>,
     failures: u64,
+    /// A name that nothing has, for a file that is not complete yet.
     spare: Vec<u8>,
     buffer: Vec<u8>,
 }
@@ -45,7 +46,7 @@ impl<'a, S: Tree, T: Tree> Walk<'a, S, T> {
             copies: HashMap::new(),
             directories: HashSet::new(),
             failures: 0,
-            spare: spare_name(),
+            spare: format!(".sapwood-{:016x}", fastrand::u64(..)).into_bytes(),
             buffer: vec![0; CHUNK],
         })
     }
@@ -194,6 +195,11 @@ impl<'a, S: Tree, T: Tree> Walk<'a, S, T> {
                 }
                 _ => {}
             }
+            ensure!(
+                !self.to.tree.is_append_only(&self.to.dir),
+                "the directory is append-only, so a copy that failed could not be taken back; \
+                 `chattr -a` lifts that"
+            );
             let made = make(self);
             let Walk { to, spare, .. } = self;
             let placed = made.and_then(|()| to.tree.rename(&to.dir, spare, name));
@@ -211,6 +217,9 @@ impl<'a, S: Tree, T: Tree> Walk<'a, S, T> {
             let data = self.from.tree.read_data(file, offset, &mut self.buffer);
             let (start, bytes) = data.context("cannot read the original")?;
             if bytes.is_empty() {
+                if start != stat.size {
+                    self.to.tree.set_size(&copy, start)?;
+                }
                 return self.to.tree.stamp(&self.to.dir, &self.spare, stat);
             }
             self.to.tree.write(&copy, start, bytes)?;

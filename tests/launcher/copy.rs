@@ -181,3 +181,25 @@ fn get_ends_on_a_tree_with_cycles_and_rescues_the_rest() {
     assert!(run.status == 125 && run.stderr.contains("e2fsck"), "{run:?}");
     assert_eq!(shell(&system, "find out | sort | xargs").ok(), "out out/a out/a/b out/z\n");
 }
+
+#[test]
+fn put_copies_what_reading_gives_whatever_size_is_stated() {
+    let system = System::new();
+    for path in ["/sys/devices/system/cpu/online", "/proc/version", "/proc/sys/kernel/ostype"] {
+        sapwood(&system, &["put", "-f", path, "/f"]).ok();
+        assert_eq!(system.read("/f"), fs::read(path).unwrap(), "{path}");
+    }
+    system.fsck();
+}
+
+#[test]
+fn put_leaves_nothing_in_an_append_only_directory_but_whole_trees() {
+    let system = System::new();
+    system.debugfs("sif / flags 0x20\n");
+    shell(&system, "mkdir d; echo x >d/f; ln d/f d/g; $SAPWOOD put d /").ok();
+    refused(sapwood(&system, &["put", "d/f", "/"]), "/f: the directory is append-only");
+    let seen =
+        shell(&system, "$SAPWOOD get / out; cd out; find . -type f -links 2 -o -print | xargs");
+    assert_eq!(seen.ok(), ". ./d\n");
+    system.fsck();
+}

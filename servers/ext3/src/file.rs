@@ -71,6 +71,7 @@ impl<D: Disk> FileSystem<D> {
         if bytes.is_empty() {
             return self.reading(|fs| fs.regular_file(file)).map(|_| 0);
         }
+        self.drop_blocks_past_end(file, offset)?;
         // The write takes a transaction for each run. See to it that no commit falls between them.
         let blocks = self.geometry.blocks_for(bytes.len().min(ATOMIC_WRITE) as u64) + 1;
         self.make_room(3 * blocks as usize + 2 * TRANSACTION_BLOCKS)?;
@@ -99,7 +100,8 @@ impl<D: Disk> FileSystem<D> {
         if at < inode.size() {
             inode.check_mutable()?;
         }
-        let room = geometry.max_file_size.checked_sub(at).filter(|&room| room > 0);
+        let room =
+            geometry.max_file_size.max(inode.size()).checked_sub(at).filter(|&room| room > 0);
         let bytes = &bytes[..room.ok_or(Error::TooLarge)?.min(bytes.len() as u64) as usize];
         if at > inode.size() {
             self.zero_tail(&inode, inode.size())?;
@@ -130,7 +132,7 @@ impl<D: Disk> FileSystem<D> {
     /// Notes a file's new size and the date.
     #[inline]
     pub(crate) fn resize(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
-        if size > self.geometry.max_file_size {
+        if size > self.geometry.max_file_size.max(inode.size()) {
             return Err(Error::TooLarge);
         }
         self.store.totals.large_files |= size >= 1 << 31;
@@ -144,22 +146,30 @@ impl<D: Disk> FileSystem<D> {
     pub fn next_data(&mut self, file: InodeNo, offset: u64) -> Result<Option<u64>> {
         self.reading(|fs| {
             let inode = fs.regular_file(file)?;
-            let mut at = offset;
-            // Two holes in a row have an indirect block between them. Counting those stops a
-            // search through a tree whose branches all lead to the same few blocks.
-            let blocks = inode.raw.sectors / fs.geometry.sectors_per_block();
-            for _ in 0..2 * u64::from(blocks) + 8 {
-                if at >= inode.size() {
-                    return Ok(None);
-                }
-                let (index, _) = fs.geometry.split(at);
-                let Extent::Hole(_) = fs.map(&inode, index, 1)? else { return Ok(Some(at)) };
-                if let Extent::Hole(blocks) = fs.map(&inode, index, u32::MAX)? {
-                    at = u64::from(index + blocks) << fs.geometry.block_shift;
-                }
-            }
-            Err(Damage::Inode(file.0, "block count").into())
+            fs.first_data(&inode, offset..inode.size())
         })
+    }
+
+    pub(crate) fn first_data(
+        &mut self,
+        inode: &Inode,
+        range: core::ops::Range<u64>,
+    ) -> Result<Option<u64>> {
+        let mut at = range.start;
+        // Two holes in a row have an indirect block between them. Counting those stops a
+        // search through a tree whose branches all lead to the same few blocks.
+        let blocks = inode.raw.sectors / self.geometry.sectors_per_block();
+        for _ in 0..2 * u64::from(blocks) + 8 {
+            if at >= range.end {
+                return Ok(None);
+            }
+            let (index, _) = self.geometry.split(at);
+            let Extent::Hole(_) = self.map(inode, index, 1)? else { return Ok(Some(at)) };
+            if let Extent::Hole(blocks) = self.map(inode, index, u32::MAX)? {
+                at = u64::from(index + blocks) << self.geometry.block_shift;
+            }
+        }
+        Err(Damage::Inode(inode.no.0, "block count").into())
     }
 
     /// Copies a symbolic link's target to `buf`, and returns its length. A buffer of

@@ -149,7 +149,14 @@ impl<D: Disk> FileSystem<D> {
     /// Whether changes are refused, by the mount's options or after a [failure](Self::failure).
     #[inline]
     pub fn is_read_only(&self) -> bool {
-        self.read_only || self.failure.is_some()
+        self.read_only
+            || self.failure.is_some()
+            || self.store.superblock.read_only_feature().is_some()
+    }
+
+    /// What to tell the user after the mount.
+    pub fn warnings(&self) -> impl Iterator<Item = crate::Warning> + use<D> {
+        crate::Warning::all(&self.store.superblock, !self.read_only)
     }
 
     /// The damage or disk error that made the file system read-only.

@@ -56,6 +56,16 @@ impl<D: Disk> FileSystem<D> {
         })
     }
 
+    /// Fails as a change to an inode would, without making one. With `append`, the change is an
+    /// addition: bytes at the end of a file, or a name in a directory.
+    pub fn check_writable(&mut self, inode: InodeNo, append: bool) -> Result<()> {
+        if self.is_read_only() {
+            return Err(Error::ReadOnly);
+        }
+        let inode = self.reading(|fs| fs.inode(inode))?;
+        if append { inode.refuse_if(RawInode::IMMUTABLE) } else { inode.check_mutable() }
+    }
+
     /// Sets the dates that are given, to the nearest that the disk can hold.
     pub fn set_times(
         &mut self,
@@ -81,7 +91,11 @@ impl<D: Disk> FileSystem<D> {
         self.transaction(|fs| {
             let mut inode = fs.inode(no)?;
             inode.check_mutable()?;
+            let mode = inode.raw.mode;
             change(&mut inode);
+            if inode.raw.mode != mode {
+                fs.update_acl(&mut inode)?;
+            }
             inode.set_ctime(fs.store.now);
             fs.put_inode(&inode)
         })
@@ -121,7 +135,7 @@ impl<D: Disk> FileSystem<D> {
                 present && rest == 0 && whole_blocks <= blocks && size <= MAX_DIRECTORY
             }
             Kind::Symlink => present && size < geometry.block_size() as u64,
-            _ => size <= geometry.max_file_size,
+            _ => size <= geometry.mappable_size(),
         };
         require(size_fits, "size")?;
         require(blocks <= geometry.blocks, "block count")?;
@@ -167,7 +181,7 @@ impl<D: Disk> FileSystem<D> {
 
     /// The block that an inode lies in, and its offset there.
     #[inline(always)]
-    fn inode_place(&mut self, no: InodeNo) -> Result<(BlockNo, usize)> {
+    pub(crate) fn inode_place(&mut self, no: InodeNo) -> Result<(BlockNo, usize)> {
         let (group, index) = self.geometry.locate_inode(no);
         let (before, offset) = self.geometry.split((index * self.geometry.inode_size).into());
         let block = self.landmarks(group)?.inode_table + before;

@@ -21,6 +21,7 @@
 extern crate alloc;
 
 mod allocate;
+mod attributes;
 mod cycle;
 mod disk;
 mod error;
@@ -38,6 +39,7 @@ mod orphans;
 mod probe;
 mod store;
 mod truncate;
+mod warning;
 
 pub use disk::{Content, Disk, DiskError, SECTOR_SIZE, Sector};
 pub use error::{Damage, Error, Result, Unsupported};
@@ -49,3 +51,4 @@ pub use mount::MountOptions;
 pub use names::Entry;
 pub use probe::{Volume, probe};
 pub use store::{Counters, JournalCounters};
+pub use warning::Warning;

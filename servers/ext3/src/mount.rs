@@ -95,7 +95,7 @@ impl<D: Disk> FileSystem<D> {
         if self.check_inode(ROOT, root)?.kind != Kind::Directory || root.links < 2 {
             return Err(Damage::Inode(ROOT.0, "type or link count").into());
         }
-        if self.read_only {
+        if self.is_read_only() {
             return Ok(());
         }
         if interrupted {

@@ -4,13 +4,14 @@
 //! The first step sets the new size and puts the inode on the orphan list; whoever finds it there
 //! after a power cut takes the remaining steps.
 
-use crate::layout::{AttributeHeader, BlockNo, DIRECT_BLOCKS, Inode, Run, read_at};
+use crate::layout::{BlockNo, DIRECT_BLOCKS, Inode, Run};
 use crate::map::{Extent, Table, number};
 use crate::{Content, Damage, Disk, FileSystem, InodeNo, Kind, Result};
 
 impl<D: Disk> FileSystem<D> {
     /// Sets a file's size. What it gains reads as zeros and takes no room.
     pub fn truncate(&mut self, file: InodeNo, size: u64) -> Result<()> {
+        self.drop_blocks_past_end(file, size)?;
         let done = self.transaction(|fs| {
             let mut inode = fs.regular_file(file)?;
             inode.check_mutable()?;
@@ -26,6 +27,27 @@ impl<D: Disk> FileSystem<D> {
             Ok(done)
         })?;
         if done { Ok(()) } else { self.settle_orphan(file) }
+    }
+
+    /// Before a file grows to `size` without being written: a cut without a journal, or `debugfs`,
+    /// can leave blocks past the end, and their bytes must not show.
+    pub(crate) fn drop_blocks_past_end(&mut self, file: InodeNo, size: u64) -> Result<()> {
+        let found = self.reading(|fs| {
+            let inode = fs.regular_file(file)?;
+            let end = inode.size().next_multiple_of(fs.geometry.block_size() as u64);
+            fs.first_data(&inode, end..size.min(fs.geometry.max_file_size))
+        })?;
+        if found.is_none() {
+            return Ok(());
+        }
+        self.transaction(|fs| {
+            let mut inode = fs.regular_file(file)?;
+            if inode.raw.links > 0 {
+                fs.add_orphan(&mut inode);
+            }
+            fs.put_inode(&inode)
+        })?;
+        self.settle_orphan(file)
     }
 
     /// Clears the rest of the block in which a file ends at `size`, lest growth uncover it.
@@ -53,19 +75,6 @@ impl<D: Disk> FileSystem<D> {
         self.erase_inode(inode)?;
         self.names.forget_inode(inode.no);
         Ok(true)
-    }
-
-    fn release_attributes(&mut self, number: u32) -> Result<()> {
-        let block = self.check_block(number)?;
-        let mut header: AttributeHeader = read_at(self.store.read(block, Content::Other)?, 0);
-        if header.magic != AttributeHeader::MAGIC || header.references == 0 {
-            return Err(Damage::Attributes(number).into());
-        }
-        header.references -= 1;
-        if header.references == 0 {
-            return self.free_blocks(Run::single(block), Content::Other);
-        }
-        self.store.put((block, 0), Content::Other, &header)
     }
 
     /// Takes a step towards freeing the blocks past `size`. Returns whether they are all gone.

@@ -60,6 +60,7 @@ impl Server {
         let memory = (env::start().heap as usize).saturating_sub(TABLE_MEMORY);
         let options = MountOptions { memory, read_only: false, now: Instant::now().unix_time() };
         let fs = FileSystem::mount(disk, options).map_err(Fatal::Mount)?;
+        fs.warnings().for_each(|warning| system::log_error(format_args!("fs: {warning}")));
         let ext3::Space { blocks, free_blocks, block_size, .. } = fs.space();
         system::log(format_args!(
             "fs: mounted {blocks} blocks of {block_size} bytes, {free_blocks} free"

@@ -38,6 +38,7 @@ pub struct Geometry {
     pub sparse_headers: bool,
     /// Directory entries say what kind of inode they name.
     pub typed_entries: bool,
+    /// The size that a file can be grown to. One that is found larger stays usable.
     pub max_file_size: u64,
 }
 
@@ -94,6 +95,11 @@ impl Geometry {
     #[inline]
     pub fn sectors_per_block(&self) -> u32 {
         (self.block_size() / SECTOR_SIZE) as u32
+    }
+
+    /// The largest size that a tree of indirect blocks can map.
+    pub fn mappable_size(&self) -> u64 {
+        mappable_blocks(self.block_size() as u32) << self.block_shift
     }
 
     /// Splits a byte offset into a count of blocks and an offset in the next one.
@@ -157,8 +163,12 @@ impl Geometry {
 /// which includes the indirect blocks.
 fn max_file_size(block_size: u32) -> u64 {
     let fan_out = u64::from(block_size) / 4;
-    let mappable = DIRECT_BLOCKS as u64 + fan_out + fan_out.pow(2) + fan_out.pow(3);
     let countable = u64::from(u32::MAX) / (u64::from(block_size) / SECTOR_SIZE as u64);
     let indirect = countable / fan_out + countable / fan_out.pow(2) + 4;
-    mappable.min(countable - indirect) * u64::from(block_size)
+    mappable_blocks(block_size).min(countable - indirect) * u64::from(block_size)
+}
+
+fn mappable_blocks(block_size: u32) -> u64 {
+    let fan_out = u64::from(block_size) / 4;
+    DIRECT_BLOCKS as u64 + fan_out + fan_out.pow(2) + fan_out.pow(3)
 }

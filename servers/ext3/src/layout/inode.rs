@@ -89,6 +89,8 @@ impl RawInode {
     pub const EXTRA_SIZE: u16 = 32;
     pub const PERMISSIONS: u16 = 0o7777;
 
+    pub const SET_GROUP: u16 = 0o2000;
+
     pub const IMMUTABLE: u32 = 0x10;
     pub const APPEND_ONLY: u32 = 0x20;
     /// A directory has a hashed index on the disk.
@@ -121,6 +123,16 @@ impl Inode {
         inode.set_atime(now);
         inode.touch(now);
         inode
+    }
+
+    /// Takes over what a directory passes on to all that is made in it.
+    pub fn inherit(&mut self, dir: &Inode) {
+        if dir.raw.mode & RawInode::SET_GROUP != 0 {
+            (self.raw.gid, self.raw.gid_high) = (dir.raw.gid, dir.raw.gid_high);
+            if self.kind == Kind::Directory {
+                self.raw.mode |= RawInode::SET_GROUP;
+            }
+        }
     }
 
     /// Whether the fields after the first 128 bytes exist.
@@ -196,16 +208,4 @@ impl Inode {
         let time = time.clamp(i32::MIN.into(), latest);
         (time as i32, ((time - i64::from(time as i32)) >> 32) as u32)
     }
-}
-
-/// The start of a block of extended attributes, which several inodes may share.
-#[derive(FromBytes, IntoBytes, Immutable)]
-#[repr(C)]
-pub struct AttributeHeader {
-    pub magic: u32,
-    pub references: u32,
-}
-
-impl AttributeHeader {
-    pub const MAGIC: u32 = 0xEA02_0000;
 }

@@ -7,14 +7,18 @@
 //!  \__ in some groups only __/
 //! ```
 
+pub mod acl;
+pub mod attributes;
+pub mod checksum;
 pub mod entry;
+mod features;
 mod geometry;
 mod inode;
 pub mod journal;
 pub mod superblock;
 
 pub use geometry::{Descriptor, Geometry};
-pub use inode::{AttributeHeader, DIRECT_BLOCKS, Inode, Kind, RawInode};
+pub use inode::{DIRECT_BLOCKS, Inode, Kind, RawInode};
 pub use superblock::Superblock;
 
 use zerocopy::{FromBytes, IntoBytes};

@@ -2,7 +2,8 @@
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::Unsupported;
+use super::checksum::crc32c;
+pub use super::features::{compat, incompat, ro_compat};
 
 /// Where the superblock lies in the volume, whatever the block size.
 pub const OFFSET: usize = 1024;
@@ -17,56 +18,6 @@ pub const ON_ERROR_READ_ONLY: u16 = 2;
 pub const HASH_HALF_MD4: u8 = 1;
 pub const FLAG_SIGNED_HASH: u32 = 1;
 pub const JOURNAL_BACKUP_BLOCKS: u8 = 1;
-
-/// Features that anyone may ignore.
-pub mod compat {
-    pub const HAS_JOURNAL: u32 = 0x4;
-    pub const EXT_ATTR: u32 = 0x8;
-    pub const DIR_INDEX: u32 = 0x20;
-}
-
-/// Features that a reader must know.
-pub mod incompat {
-    pub const FILETYPE: u32 = 0x2;
-    pub const NEEDS_RECOVERY: u32 = 0x4;
-    pub const JOURNAL_DEVICE: u32 = 0x8;
-}
-
-/// Features that a writer must know.
-pub mod ro_compat {
-    pub const SPARSE_SUPER: u32 = 0x1;
-    pub const LARGE_FILE: u32 = 0x2;
-}
-
-/// The features that are refused, under the names that `mke2fs` gives them.
-const REFUSED_COMPAT: &[(u32, &str)] =
-    &[(0x200, "sparse_super2"), (0x400, "fast_commit"), (0x1000, "orphan_file")];
-const REFUSED_INCOMPAT: &[(u32, &str)] = &[
-    (0x40, "extent"),
-    (0x80, "64bit"),
-    (0x200, "flex_bg"),
-    (0x10, "meta_bg"),
-    (0x100, "mmp"),
-    (0x400, "ea_inode"),
-    (0x2000, "metadata_csum_seed"),
-    (0x4000, "large_dir"),
-    (0x8000, "inline_data"),
-    (0x1_0000, "encrypt"),
-    (0x2_0000, "casefold"),
-    (!(incompat::FILETYPE | incompat::NEEDS_RECOVERY), "unknown"),
-];
-const REFUSED_RO_COMPAT: &[(u32, &str)] = &[
-    (0x400, "metadata_csum"),
-    (0x8, "huge_file"),
-    (0x10, "uninit_bg"),
-    (0x20, "dir_nlink"),
-    (0x40, "extra_isize"),
-    (0x100, "quota"),
-    (0x200, "bigalloc"),
-    (0x2000, "project"),
-    (0x8000, "verity"),
-    (!(ro_compat::SPARSE_SUPER | ro_compat::LARGE_FILE), "unknown"),
-];
 
 #[derive(Clone, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -129,7 +80,19 @@ pub struct Superblock {
     pub min_extra_inode_size: u16,
     pub want_extra_inode_size: u16,
     pub flags: u32,
-    pub rest: [u8; 668],
+    pub raid_and_mmp: [u8; 16],
+    /// The tables of two to this power of groups lie together.
+    pub log_groups_per_flex: u8,
+    pub checksum_kind: u8,
+    pub statistics: [u8; 214],
+    /// With `sparse_super2`, the only groups after the first that have a copy.
+    pub backup_groups: [u32; 2],
+    pub encryption_and_quota: [u8; 28],
+    pub checksum_seed: u32,
+    pub high_times_and_encoding: [u8; 12],
+    pub orphan_file: u32,
+    pub rest: [u8; 376],
+    pub checksum: u32,
 }
 
 const _: () = assert!(size_of::<Superblock>() == 1024);
@@ -143,21 +106,10 @@ impl Superblock {
         self.incompat & incompat::NEEDS_RECOVERY != 0
     }
 
-    /// Refuses a volume with any feature that this library would get wrong.
-    pub fn check_features(&self) -> Result<(), Unsupported> {
-        let journal_elsewhere = self.has_journal() && self.journal_inode == 0;
-        if journal_elsewhere || self.incompat & incompat::JOURNAL_DEVICE != 0 {
-            return Err(Unsupported::ExternalJournal);
+    /// Brings the checksum up to date, if the volume has checksums.
+    pub fn seal(&mut self) {
+        if self.ro_compat & ro_compat::METADATA_CSUM != 0 {
+            self.checksum = crc32c(!0, &self.as_bytes()[..core::mem::offset_of!(Self, checksum)]);
         }
-        for (features, refused) in [
-            (self.incompat, REFUSED_INCOMPAT),
-            (self.ro_compat, REFUSED_RO_COMPAT),
-            (self.compat, REFUSED_COMPAT),
-        ] {
-            if let Some((_, name)) = refused.iter().find(|(mask, _)| features & mask != 0) {
-                return Err(Unsupported::Feature(name));
-            }
-        }
-        Ok(())
     }
 }

@@ -49,14 +49,22 @@ impl<D: Disk> FileSystem<D> {
     /// Gives what `old` names another name. A symbolic link is not followed.
     #[inline(never)]
     pub fn link(&mut self, cwd: InodeNo, old: &[u8], new: &[u8]) -> Result<()> {
+        let inode = self.lookup_link(cwd, old)?;
+        self.link_inode(inode, cwd, new)
+    }
+
+    /// Gives an inode another name.
+    pub fn link_inode(&mut self, no: InodeNo, cwd: InodeNo, new: &[u8]) -> Result<()> {
         self.transaction(|fs| {
-            let no = fs.resolve(cwd, old, false)?;
             let mut inode = fs.inode(no)?;
             let mut leaf = fs.vacant_leaf(cwd, new, inode.kind)?;
             if inode.kind == Kind::Directory {
                 return Err(Error::NotPermitted);
             }
             inode.check_mutable()?;
+            if inode.raw.links == 0 {
+                return Err(Error::NotFound);
+            }
             add_link(&mut inode)?;
             inode.set_ctime(fs.store.now);
             fs.put_inode(&inode)?;
@@ -73,6 +81,8 @@ impl<D: Disk> FileSystem<D> {
                 add_link(&mut leaf.dir)?;
             }
             let mut inode = fs.new_inode(kind)?;
+            inode.inherit(&leaf.dir);
+            fs.inherit_acl(&mut inode, &leaf.dir)?;
             fill(fs, &mut inode, leaf.dir.no)?;
             fs.put_inode(&inode)?;
             let node = Node::of(&inode);

@@ -162,3 +162,40 @@ fn format_refuses_what_it_cannot_make() {
     assert_eq!(refusal(8 * MIB, options(512)), Unsupported::BlockSize(512));
     assert_eq!(refusal(2048 * GIB, options(1024)), Unsupported::TooBig { most: 1024 * GIB });
 }
+
+#[test]
+fn any_size_that_the_tree_can_map_is_read_written_shrunk_and_removed() {
+    for size in [2_196_873_666_560, (12 + (1 << 10) + (1 << 20) + (1 << 30)) * 4096u64] {
+        let mut image = tools::mke2fs(16 * MIB, "-t ext3 -b 4096");
+        tools::debugfs(&mut image, &format!("write /dev/null big\nsif big size {size}"));
+        let mut fs = mount(image);
+        let (big, mut end) = (fs.at("big"), [1; 8]);
+        assert_eq!(fs.write(big, size - 2, b"four"), Ok(2));
+        assert_eq!((fs.read(big, size - 3, &mut end), &end[..3]), (Ok(3), &b"\0fo"[..]));
+        assert_eq!(fs.truncate(big, size + 1), Err(Error::TooLarge));
+        assert_eq!(fs.truncate(big, size - 1), Ok(()));
+        let mut fs = mount(finish(fs));
+        fs.remove(ROOT, b"big").unwrap();
+        finish(fs);
+    }
+}
+
+#[test]
+fn growth_never_uncovers_blocks_that_lay_past_the_end() {
+    let growths: [fn(&mut Fs, ext3::InodeNo); 2] = [
+        |fs, file| fs.truncate(file, 20_001).unwrap(),
+        |fs, file| _ = fs.write(file, 20_000, &[0]).unwrap(),
+    ];
+    for (size, grow) in [0, 1000, 1024, 19_999].into_iter().flat_map(|n| growths.map(|g| (n, g))) {
+        let mut fs = fresh();
+        let file = fs.put("f", &[7; 30_000]);
+        let mut image = finish(fs);
+        tools::debugfs(&mut image, &format!("sif f size {size}"));
+        let mut fs = mount(image);
+        grow(&mut fs, file);
+        assert!(fs.get("f") == [vec![7; size], vec![0; 20_001 - size]].concat(), "{size}");
+        fs.truncate(file, 30_000).unwrap();
+        assert!(fs.get("f")[size..].iter().all(|&byte| byte == 0), "{size}");
+        finish(fs);
+    }
+}

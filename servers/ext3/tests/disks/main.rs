@@ -3,7 +3,9 @@
 mod calls;
 mod crashes;
 mod damage;
+mod features;
 mod files;
+mod permissions;
 mod random;
 mod refusals;
 mod replay;

@@ -14,17 +14,6 @@ fn refused(image: &Image, words: &str) {
 }
 
 #[test]
-fn ext4_features_are_named() {
-    refused(&tools::mke2fs(8 * MIB, "-t ext4"), "ext4 feature `extent`");
-    let features = "extent flex_bg huge_file metadata_csum uninit_bg dir_nlink extra_isize \
-                    inline_data quota meta_bg sparse_super2 encrypt large_dir fast_commit";
-    for feature in features.split_whitespace() {
-        let image = tools::mke2fs(8 * MIB, &format!("-t ext3 -O ^resize_inode,{feature}"));
-        refused(&image, &format!("`{feature}`"));
-    }
-}
-
-#[test]
 fn other_variants_of_ext_are_named() {
     refused(&tools::mke2fs(8 * MIB, "-t ext2 -b 8192"), "blocks of 8192 bytes");
     refused(&tools::mke2fs(8 * MIB, "-O journal_dev"), "another device");
@@ -76,6 +65,6 @@ fn other_formats_are_named() {
 fn an_ext4_partition_is_named() {
     let mut image = Image::blank(8 * MIB);
     tools::apply(&mut image, "sfdisk", &["-q"], "label: gpt\n2048,8192,L");
-    image.poke(MIB, &tools::mke2fs(4 * MIB, "-t ext4").peek(0, 4 << 20));
+    image.poke(MIB, &tools::mke2fs(4 * MIB, "-t ext4 -O encrypt").peek(0, 4 << 20));
     refused(&image, "ext4 feature");
 }
