@@ -48,9 +48,9 @@ impl Kernel {
 
     /// Delivers a call that had to queue. Returns false if it failed, which the client then learns.
     pub fn take_queued_call(&mut self, client: Slot, server: Slot) -> bool {
-        let process = &mut self.processes[client];
-        process.state = State::Calling;
-        let target = process.handles.get(process.context.words[word::PEER]);
+        self.processes[client].state = State::Calling;
+        let handle = self.processes[client].context.words[word::PEER];
+        let target = self.processes[self.owner(client)].handles.get(handle);
         let delivered = target.and_then(|target| {
             self.trace_event(Kind::Taken, client, server, target.badge, 0);
             self.deliver_call(client, server, target.badge)
@@ -58,11 +58,12 @@ impl Kernel {
         delivered.inspect_err(|&error| self.wake_with(client, error)).is_ok()
     }
 
+    /// Moves a call to a server that is receiving.
     #[inline(always)]
-    fn deliver_call(&mut self, client: Slot, server: Slot, badge: Badge) -> Result<(), Error> {
+    pub fn deliver_call(&mut self, client: Slot, server: Slot, badge: Badge) -> Result<(), Error> {
         self.transfer(client, server)?;
         let process = &mut self.processes[client];
-        process.serial = process.serial.wrapping_add(1);
+        process.serial = client.serial_after(process.serial);
         let caller = Caller::new(process.pid, process.serial);
         let lent = process.context.words[word::LENT_LENGTH];
         let words = &mut self.processes[server].context.words;
@@ -101,20 +102,21 @@ impl Kernel {
                 return Err(Error::TooLong);
             }
             let [source, target] = [sender, receiver].map(|process| {
-                (&process.space, process.context.words[word::BUFFER].saturating_add(HEAD as u64))
+                let rest = process.context.words[word::BUFFER].saturating_add(HEAD as u64);
+                (&self.processes[Slot::of(process.pid)].space, rest)
             });
             Space::copy(source, target, (sent.length() - HEAD) as u64, Write::AsOwner)?;
         }
         match sent.handle() {
             Handle::NONE => Ok(Handle::NONE),
-            handle => self.move_handle(from, handle.0.into(), to),
+            handle => self.move_handle(self.owner(from), handle.0.into(), self.owner(to)),
         }
     }
 
     /// The client that waits for `server` to answer `caller`.
     #[inline(always)]
     fn waiting_client(&self, server: Slot, caller: Caller) -> Result<Slot, Error> {
-        let slot = Slot::of(caller.pid());
+        let slot = Slot::of_call(caller);
         let client = &self.processes[slot];
         let waits = client.state == State::Calling && client.peer == server;
         if waits && Caller::new(client.pid, client.serial) == caller {
@@ -151,6 +153,10 @@ impl Kernel {
         let client = self.answer(server);
         let process = &self.processes[server];
         match client {
+            Ok(client) if client.is_stand_in() => {
+                self.finish_errand(client);
+                self.receive(server, None)
+            }
             Ok(client) if process.unread == 0 && process.interrupt.is_none() => {
                 self.block(server, State::Receiving);
                 self.hand_over(client)
@@ -181,8 +187,8 @@ impl Kernel {
     /// by itself when the client is answered, gives up or dies.
     pub fn copy_lent(&self, server: Slot, arguments: [u64; 5]) -> Result<(), Error> {
         let [caller, offset, address, length, writing] = arguments;
-        let client = &self.processes[self.waiting_client(server, Caller(caller))?];
-        let words = &client.context.words;
+        let client = self.waiting_client(server, Caller(caller))?;
+        let words = &self.processes[client].context.words;
         if offset.checked_add(length).is_none_or(|end| end > words[word::LENT_LENGTH]) {
             return Err(Error::TooLong);
         }
@@ -190,7 +196,7 @@ impl Kernel {
             return Ok(());
         }
         pages_of(words[word::LENT], offset + length)?;
-        let lent = (&client.space, words[word::LENT] + offset);
+        let lent = (&self.processes[self.owner(client)].space, words[word::LENT] + offset);
         let own = (&self.processes[server].space, address);
         match writing {
             0 => Space::copy(lent, own, length, Write::AsOwner),

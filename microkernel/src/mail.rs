@@ -1,14 +1,14 @@
 //! Events that arrive while their receiver is busy. They wait in one queue, oldest first.
 //!
-//! The queue cannot overflow: a process has at most one call or one exit in it, and room for the
+//! The queue cannot overflow: a slot has at most one call, answer or exit in it, and room for the
 //! other letters is reserved when a handle is minted or a post is accepted.
 
 use crate::Kernel;
 use crate::limits::{MAX_BADGES, POST_BACKLOG, PROGRAM_BACKLOG, PROGRAM_BADGES};
-use crate::process::{Process, Slot};
+use crate::process::{Process, SLOTS, Slot};
 use abi::Error;
 use abi::ipc::{Badge, EventKind, Header, word};
-use abi::process::{MAX_PROCESSES, Rights, State};
+use abi::process::{Rights, State};
 use abi::trace::Kind;
 use heapless::Vec;
 
@@ -20,13 +20,15 @@ pub enum Letter {
     Gone(Badge),
     /// This process is `Dead`; how it ended is in its registers.
     Exit(Slot),
+    /// This stand-in is `Dead`; the reply or the error is in its registers.
+    Answer(Slot),
 }
 
 #[repr(C)]
 pub struct Queue {
     /// The living handles, and the posts and `Gone` letters that are not yet read.
     pub reserved: usize,
-    letters: Vec<(Slot, Letter), { MAX_PROCESSES + MAX_BADGES }>,
+    letters: Vec<(Slot, Letter), { SLOTS + MAX_BADGES }>,
 }
 
 impl Queue {
@@ -95,6 +97,10 @@ impl Kernel {
     fn open_letter(&mut self, server: Slot, letter: Letter) -> bool {
         let (kind, peer, badge, head) = match letter {
             Letter::Call(client) => return self.take_queued_call(client, server),
+            Letter::Answer(stand_in) => {
+                self.report_errand(stand_in, server);
+                return true;
+            }
             Letter::Post(badge, value) => (EventKind::Post, 0, badge, [value, 0, 0, 0]),
             Letter::Gone(badge) => (EventKind::Gone, 0, badge, [0; 4]),
             Letter::Exit(slot) => {
@@ -116,10 +122,9 @@ impl Kernel {
         true
     }
 
-    /// Takes back the call of a process that gives up or dies while `Sending`.
-    pub fn recall_mail(&mut self, client: Slot) {
-        self.mail.letters.retain(|(_, letter)| *letter != Letter::Call(client));
-        let server = self.processes[client].peer;
+    /// Takes back an unread call whose sender gives up or dies, or a cancelled errand's answer.
+    pub fn recall_mail(&mut self, server: Slot, recalled: Letter) {
+        self.mail.letters.retain(|(_, letter)| *letter != recalled);
         self.processes[server].unread -= 1;
     }
 
@@ -127,7 +132,9 @@ impl Kernel {
     pub fn discard_mail(&mut self, server: Slot) {
         let Queue { letters, reserved } = &mut self.mail;
         let before = letters.len();
-        letters.retain(|(to, letter)| *to != server || matches!(letter, Letter::Call(_)));
+        letters.retain(|(to, letter)| {
+            *to != server || matches!(letter, Letter::Call(_) | Letter::Answer(_))
+        });
         *reserved -= before - letters.len();
     }
 }

@@ -9,6 +9,7 @@
 #![deny(unsafe_code)]
 
 mod arch;
+mod errand;
 mod handles;
 mod interrupts;
 mod ipc;

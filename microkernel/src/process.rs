@@ -10,15 +10,20 @@ use crate::arch::space::Space;
 use crate::handles::HandleTable;
 use crate::interrupts::Interrupt;
 use crate::mail::Letter;
-use abi::ipc::word;
+use abi::ipc::{Caller, word};
 use abi::memory::USER_END;
-use abi::process::{Ending, MAX_PROCESSES, Priority, Rights, State};
+use abi::process::{Ending, MAX_ERRANDS, MAX_PROCESSES, Priority, Rights, State};
 use abi::trace::Kind;
 use abi::{Error, Pid};
 use core::ops::{Index, IndexMut};
 use zerocopy::IntoBytes;
 
-/// A place in the process table: a process's number modulo the table's size.
+/// The size of the process table: the processes, and after them the stand-ins for errands.
+pub const SLOTS: usize = MAX_PROCESSES + MAX_ERRANDS;
+/// The serials of a slot's calls step by this. The remainder is 0, or a stand-in's number.
+const SERIAL_STEP: u32 = MAX_ERRANDS as u32 + 1;
+
+/// A place in the process table. A process's is its number modulo [`MAX_PROCESSES`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Slot(u16);
 
@@ -32,7 +37,29 @@ impl Slot {
     }
 
     pub fn all() -> impl Iterator<Item = Slot> {
-        (1..MAX_PROCESSES as u16).map(Slot)
+        (1..SLOTS as u16).map(Slot)
+    }
+
+    pub fn stand_ins() -> impl Iterator<Item = Slot> {
+        (MAX_PROCESSES as u16..SLOTS as u16).map(Slot)
+    }
+
+    pub fn is_stand_in(self) -> bool {
+        usize::from(self.0) >= MAX_PROCESSES
+    }
+
+    /// Where the call of this name waits, if it still does.
+    pub fn of_call(caller: Caller) -> Slot {
+        match (caller.serial() % SERIAL_STEP) as u16 {
+            0 => Slot::of(caller.pid()),
+            number => Slot(MAX_PROCESSES as u16 - 1 + number),
+        }
+    }
+
+    /// The serial of this slot's next call.
+    pub fn serial_after(self, last: u32) -> u32 {
+        let number = self.0.saturating_sub(MAX_PROCESSES as u16 - 1);
+        last.wrapping_add(SERIAL_STEP) | u32::from(number)
     }
 }
 
@@ -48,7 +75,7 @@ pub struct Process {
     pub interrupt: Interrupt,
     /// The server, while `Sending` or `Calling`.
     pub peer: Slot,
-    /// Counts its calls, so that a late reply cannot answer a later one.
+    /// Differs from call to call, so that a late reply cannot answer a later one.
     pub serial: u32,
     /// How many letters wait for it.
     pub unread: u16,
@@ -93,16 +120,15 @@ impl Process {
 #[repr(C)]
 pub struct Table {
     last_pid: u32,
-    slots: [Process; MAX_PROCESSES],
+    slots: [Process; SLOTS],
 }
 
 impl Table {
     pub const fn new() -> Self {
-        Table { last_pid: 0, slots: [const { Process::empty() }; MAX_PROCESSES] }
+        Table { last_pid: 0, slots: [const { Process::empty() }; SLOTS] }
     }
 
     /// The slot of a living process.
-    #[inline(always)]
     pub fn find(&self, pid: Pid) -> Option<Slot> {
         let process = &self[Slot::of(pid)];
         let alive = process.pid == pid && !matches!(process.state, State::Free | State::Dead);
@@ -122,20 +148,23 @@ impl Table {
 impl Index<Slot> for Table {
     type Output = Process;
 
-    #[inline(always)]
     fn index(&self, slot: Slot) -> &Process {
-        &self.slots[usize::from(slot.0) % MAX_PROCESSES]
+        &self.slots[usize::from(slot.0)]
     }
 }
 
 impl IndexMut<Slot> for Table {
-    #[inline(always)]
     fn index_mut(&mut self, slot: Slot) -> &mut Process {
-        &mut self.slots[usize::from(slot.0) % MAX_PROCESSES]
+        &mut self.slots[usize::from(slot.0)]
     }
 }
 
 impl Kernel {
+    /// The process whose memory and handles a slot uses: itself, or for a stand-in its sender.
+    pub fn owner(&self, slot: Slot) -> Slot {
+        Slot::of(self.processes[slot].pid)
+    }
+
     /// Makes a process with nothing in it.
     pub fn create(&mut self, priority: Priority) -> Result<Slot, Error> {
         let pid = self.processes.next_pid().ok_or(Error::NoProcesses)?;

@@ -6,6 +6,7 @@
 use crate::Kernel;
 use crate::arch::context::Destination;
 use crate::arch::space;
+use crate::mail::Letter;
 use crate::process::Slot;
 use abi::Error;
 use abi::ipc::word;
@@ -49,8 +50,11 @@ impl Queues {
 }
 
 impl Kernel {
-    /// Puts a process at the back of its queue.
+    /// Puts a process at the back of its queue. A stand-in reports to its owner instead.
     pub fn make_ready(&mut self, slot: Slot) {
+        if slot.is_stand_in() {
+            return self.finish_errand(slot);
+        }
         let process = &mut self.processes[slot];
         process.state = State::Ready;
         let queued = self.ready.0[process.priority as usize].push_back(slot);
@@ -59,7 +63,6 @@ impl Kernel {
     }
 
     /// Stops the running process until an event, or until the deadline in its registers.
-    #[inline(always)]
     pub fn block(&mut self, slot: Slot, state: State) {
         let process = &mut self.processes[slot];
         process.state = state;
@@ -89,7 +92,7 @@ impl Kernel {
                     self.scheduler.waiting &= !(1 << process.priority as u8);
                 }
             }
-            State::Sending => self.recall_mail(slot),
+            State::Sending => self.recall_mail(process.peer, Letter::Call(slot)),
             _ => {}
         }
     }

@@ -5,7 +5,7 @@ use crate::arch::context::Destination;
 use crate::process::Slot;
 use abi::ipc::Badge;
 use abi::process::{Ending, Priority, Rights};
-use abi::{Error, Syscall};
+use abi::{AddedSyscall, Error, Syscall};
 
 impl Kernel {
     /// The running process made a system call. The two that make up a round trip come first.
@@ -32,6 +32,10 @@ impl Kernel {
     #[inline(never)]
     fn dispatch(&mut self, caller: Slot) -> Result<Destination, Error> {
         let [number, a, b, c, d, e, f, g, ..] = self.processes[caller].context.words;
+        if number == AddedSyscall::Errand as u64 {
+            self.errand(caller)?;
+            return Ok(self.succeed(caller));
+        }
         match Syscall::from_word(number).ok_or(Error::BadArgument)? {
             Syscall::Call | Syscall::ReplyReceive => unreachable!("handled by `syscall`"),
             Syscall::Receive => return Ok(self.receive(caller, None)),
@@ -71,9 +75,13 @@ impl Kernel {
                 self.set_results(caller, &results);
             }
         }
-        // Whoever these calls woke runs when the caller next waits, or at the next tick.
+        Ok(self.succeed(caller))
+    }
+
+    /// Whoever the call woke runs when the caller next waits, or at the next tick.
+    fn succeed(&mut self, caller: Slot) -> Destination {
         self.processes[caller].context.words[0] = 0;
-        Ok(self.run(caller))
+        self.run(caller)
     }
 
     fn set_results(&mut self, caller: Slot, results: &[u64]) {

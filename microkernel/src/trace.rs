@@ -33,7 +33,6 @@ impl Trace {
         self.ring = Some(ring);
     }
 
-    #[inline(always)]
     pub fn is_on(&self) -> bool {
         self.readers > 0
     }
@@ -145,9 +144,9 @@ impl Kernel {
         self.trace.make_room(RECORD + length);
         self.trace.append(record.as_bytes());
         self.trace.append(payload.head);
-        let mut address = payload.address;
+        let (mut address, sender) = (payload.address, self.owner(ends[0]));
         for part in self.trace.parts(self.trace.kept.end, payload.length) {
-            if self.processes[ends[0]].space.read(address, part).is_err() {
+            if self.processes[sender].space.read(address, part).is_err() {
                 part.fill(0);
             }
             address = address.saturating_add(part.len() as u64);

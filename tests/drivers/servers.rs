@@ -62,3 +62,8 @@ fn the_console_restarts_without_losing_input_or_output() {
     assert_eq!(run.stdout, crate::numbers(60), "{run:?}");
     assert_eq!(run.stderr, "cat: missing: no such file or directory\n");
 }
+
+#[test]
+fn an_errand_ends_once_in_its_reply_or_its_failure_unless_it_is_dropped() {
+    System::new().boot(boot("ide", &["disks", "errands"])).ok();
+}

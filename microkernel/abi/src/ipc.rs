@@ -20,6 +20,8 @@ pub mod word {
     pub const BUFFER: usize = 2;
     /// Out: the badge of the handle that the event came through.
     pub const BADGE: usize = 2;
+    /// Out, with [`super::Header::ANSWER`]: 0, or why the errand failed.
+    pub const ERROR: usize = 2;
     /// Both ways: a [`super::Header`].
     pub const HEADER: usize = 3;
     /// In: the address of the lent memory.
@@ -51,7 +53,7 @@ pub struct Badge(pub u64);
 pub struct Caller(pub u64);
 
 impl Caller {
-    /// The `serial`th call that `pid` made.
+    /// A call of `pid`, which `serial` tells from its others.
     pub const fn new(pid: crate::Pid, serial: u32) -> Self {
         Self((serial as u64) << 32 | pid.0 as u64)
     }
@@ -59,6 +61,11 @@ impl Caller {
     /// The process that made the call.
     pub const fn pid(self) -> crate::Pid {
         crate::Pid(self.0 as u32)
+    }
+
+    /// What tells the call from the others of its process.
+    pub const fn serial(self) -> u32 {
+        (self.0 >> 32) as u32
     }
 }
 
@@ -87,6 +94,8 @@ impl Header {
     pub const WRITABLE: u64 = 1 << 48;
     /// Out: the trace is being recorded, so a note would be read.
     pub const TRACED: u64 = 1 << 49;
+    /// Out: the event has no kind, but ends the errand through the handle in [`word::PEER`].
+    pub const ANSWER: u64 = 1 << 50;
     const HANDLE: u64 = 0xffff << 32;
     const CAPACITY: u64 = 0xffff << 16;
 
@@ -135,7 +144,7 @@ impl Header {
         EventKind::from_word(self.0 >> 56)
     }
 
-    /// Whether [`Self::WRITABLE`] or [`Self::TRACED`] is set.
+    /// Whether [`Self::WRITABLE`], [`Self::TRACED`] or [`Self::ANSWER`] is set.
     pub const fn has(self, flag: u64) -> bool {
         self.0 & flag != 0
     }

@@ -77,6 +77,15 @@ numbered! {
 }
 
 numbered! {
+    /// The system calls after those of [`Syscall`], which programs may match in full.
+    #[non_exhaustive]
+    pub enum AddedSyscall {
+        /// A `Call` whose sender goes on running. The reply or the failure is an event.
+        Errand = 16,
+    }
+}
+
+numbered! {
     /// Why a system call failed.
     #[derive(Serialize, Deserialize, thiserror::Error)]
     #[non_exhaustive]

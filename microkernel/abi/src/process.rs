@@ -7,6 +7,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 pub const MAX_PROCESSES: usize = 512;
 /// How many handles one process can hold.
 pub const MAX_HANDLES: usize = 32;
+/// How many errands can run at once, in the whole system.
+pub const MAX_ERRANDS: usize = 127;
 
 /// The selector of the 32-bit user code segment.
 pub const CODE32: u16 = 0x1b;
@@ -33,7 +35,7 @@ bitflags::bitflags! {
     pub struct Rights: u8 {
         /// Create, configure, inspect and end other processes.
         const MANAGE = 1;
-        /// Use the memory and handles that the kernel keeps back from ordinary programs.
+        /// Use the memory, handles and errands that the kernel keeps back from ordinary programs.
         const RESERVE = 2;
         /// Start, stop and read the trace.
         const TRACE = 4;

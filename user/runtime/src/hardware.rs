@@ -28,7 +28,6 @@ pub struct Port(pub u16);
 macro_rules! port_access {
     ($read:ident, $write:ident, $type:ty, $register:tt) => {
         #[doc = concat!("Reads a `", stringify!($type), "`.")]
-        #[inline]
         pub fn $read(self) -> $type {
             let value: $type;
             // SAFETY: the instruction touches no memory. It is left a compiler barrier, because a
@@ -38,7 +37,6 @@ macro_rules! port_access {
         }
 
         #[doc = concat!("Writes a `", stringify!($type), "`.")]
-        #[inline]
         pub fn $write(self, value: $type) {
             // SAFETY: as for reading.
             unsafe { asm!(concat!("out dx, ", $register), in($register) value, in("dx") self.0, options(nostack)) };
@@ -97,12 +95,10 @@ impl Shared {
         starts.filter_map(move |start| self.part(start, size.min(self.length() - start)))
     }
 
-    #[inline]
     fn pointer(&self, offset: usize, length: usize) -> *mut u8 {
         self.part(offset, length).expect("the access lies inside the grant").0.address as *mut u8
     }
 
-    #[inline]
     fn cell<T>(&self, offset: usize) -> VolatilePtr<'_, T> {
         let pointer = self.pointer(offset, size_of::<T>()).cast::<T>();
         assert!(pointer.is_aligned());
@@ -111,13 +107,11 @@ impl Shared {
     }
 
     /// Reads a register or a descriptor.
-    #[inline]
     pub fn read<T: FromBytes + Copy>(&self, offset: usize) -> T {
         self.cell(offset).read()
     }
 
     /// Writes a register or a descriptor.
-    #[inline]
     pub fn write<T: IntoBytes + Copy>(&self, offset: usize, value: T) {
         self.cell(offset).write(value);
     }

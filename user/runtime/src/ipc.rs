@@ -1,21 +1,25 @@
-//! Typed messages: [`Call`] for clients, [`Inbox`] for servers.
+//! Typed messages: [`Call`] for clients, [`Inbox`] for servers, and [`Errand`] for a server that
+//! calls another.
 //!
 //! A request is any serde type, and its answer is a `Result` of another. One buffer serves both
 //! directions, because a message is done with by the time the next one arrives.
 
 #![allow(unsafe_code)]
 
+mod errand;
+
 use crate::time::Instant;
 use crate::{Error, Result, sys};
 use abi::ipc::{self as raw, EventKind, FOREVER, HEAD, Header, MAX_MESSAGE, word};
 use abi::process::Ending;
 use abi::{Pid, Syscall, Words};
-use protocol::{DONE, MAX_REPLY};
+use protocol::MAX_REPLY;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zerocopy::IntoBytes;
 
 pub use abi::ipc::{Badge, Caller};
+pub use errand::{Answer, Errand, Lend};
 
 /// The right to call one server. Dropping it tells the server.
 #[derive(Debug)]
@@ -28,7 +32,6 @@ impl Handle {
     }
 
     /// Takes charge of a handle by its name, unless that is `NONE`.
-    #[inline]
     pub fn from_raw(name: raw::Handle) -> Option<Handle> {
         (name != raw::Handle::NONE).then(|| Handle(name))
     }
@@ -44,7 +47,6 @@ impl Handle {
     }
 
     /// Prepares a call through this handle.
-    #[inline]
     pub fn call<'a>(&self) -> Call<'a> {
         Call::to(self.0)
     }
@@ -76,7 +78,6 @@ pub enum Loan<'a> {
 
 /// Makes a system call that sends the first `length` bytes of `buffer` and receives into it.
 /// The buffer holds at least [`HEAD`] bytes.
-#[inline(always)]
 fn exchange(
     mut words: Words,
     buffer: &mut [u8],
@@ -103,13 +104,11 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     /// A call through the handle of this name.
-    #[inline(always)]
     pub fn to(handle: raw::Handle) -> Self {
         Call { to: handle, loan: Loan::None, attached: raw::Handle::NONE, deadline: FOREVER }
     }
 
     /// Lends memory to the server until it answers.
-    #[inline(always)]
     pub fn lend(self, loan: Loan<'a>) -> Self {
         Call { loan, ..self }
     }
@@ -125,13 +124,11 @@ impl<'a> Call<'a> {
     }
 
     /// Sends the request and waits for the answer.
-    #[inline(always)]
     pub fn send<R: DeserializeOwned>(self, request: &impl Serialize) -> Result<R> {
         self.send_for_handle(request).map(|(reply, _)| reply)
     }
 
     /// The same, for a request whose answer may bring a handle.
-    #[inline(always)]
     pub fn send_for_handle<R: DeserializeOwned>(
         self,
         request: &impl Serialize,
@@ -142,7 +139,6 @@ impl<'a> Call<'a> {
     }
 
     /// The same, with the answer left in `room` for [`decode_reply`].
-    #[inline(always)]
     pub(crate) fn send_undecoded<'r>(
         self,
         request: &impl Serialize,
@@ -156,8 +152,6 @@ impl<'a> Call<'a> {
     }
 
     /// Sends a request that does not fit in `room`, from the heap.
-    #[cold]
-    #[inline(never)]
     fn send_long(
         self,
         request: &impl Serialize,
@@ -173,7 +167,6 @@ impl<'a> Call<'a> {
 
     /// Sends the first `length` bytes of `buffer`, which holds at least 32, and receives the
     /// answer into it. Returns the answer's length and handle.
-    #[inline(always)]
     pub fn send_bytes(self, buffer: &mut [u8], length: usize) -> Result<(usize, Option<Handle>)> {
         let (lent, lent_length, flags) = match self.loan {
             Loan::None => (0, 0, 0),
@@ -188,7 +181,6 @@ impl<'a> Call<'a> {
 }
 
 /// An answer. With `()` for `R`, only success or the error is read.
-#[inline(always)]
 pub(crate) fn decode_reply<R: DeserializeOwned>(answer: &[u8]) -> Result<R> {
     postcard::from_bytes(answer).unwrap_or(Err(Error::BadMessage))
 }
@@ -208,6 +200,8 @@ pub enum Event<'a> {
     Exit(Pid, Ending),
     /// The deadline passed.
     Deadline,
+    /// An [`Errand`] has its reply, or has failed.
+    Answer(Answer),
 }
 
 /// A call, as its server sees it.
@@ -228,7 +222,6 @@ pub struct Incoming<'a> {
 
 impl<'a> Incoming<'a> {
     /// The request.
-    #[inline(always)]
     pub fn decode<Q: Deserialize<'a>>(&self) -> Result<Q> {
         postcard::from_bytes(self.message).map_err(|_| Error::BadMessage)
     }
@@ -244,13 +237,11 @@ pub struct Lent {
 
 impl Lent {
     /// Fills `to` from `offset` on.
-    #[inline]
     pub fn read(&self, offset: usize, to: &mut [u8]) -> Result<()> {
         Ok(sys::read_lent(self.caller, offset as u64, to)?)
     }
 
     /// Stores `from` at `offset`.
-    #[inline]
     pub fn write(&self, offset: usize, from: &[u8]) -> Result<()> {
         Ok(sys::write_lent(self.caller, offset as u64, from)?)
     }
@@ -265,7 +256,6 @@ pub struct Inbox<const N: usize = MAX_MESSAGE> {
 }
 
 impl<const N: usize> Default for Inbox<N> {
-    #[inline(always)]
     fn default() -> Self {
         const { assert!(N >= MAX_REPLY) };
         Inbox { owed: None, attached: None, buffer: [0; N] }
@@ -274,7 +264,6 @@ impl<const N: usize> Default for Inbox<N> {
 
 impl<const N: usize> Inbox<N> {
     /// Sends the answer that is owed, if any, and waits for the next event: one system call.
-    #[inline(always)]
     pub fn next(&mut self, deadline: Option<Instant>) -> Event<'_> {
         let (number, caller, length) = match self.owed.take() {
             Some((caller, length)) => (Syscall::ReplyReceive, caller.0, length),
@@ -291,6 +280,7 @@ impl<const N: usize> Inbox<N> {
         let (header, badge) = (Header(words[word::HEADER]), Badge(words[word::BADGE]));
         let [.., a, b, c, d] = words;
         match header.kind() {
+            _ if header.has(Header::ANSWER) => Event::Answer(Answer::new(words)),
             Some(EventKind::Call) => {
                 let caller = Caller(words[word::PEER]);
                 Event::Call(Incoming {
@@ -312,43 +302,52 @@ impl<const N: usize> Inbox<N> {
     }
 
     /// Prepares the answer that [`Self::next`] will send.
-    #[inline(always)]
     pub fn answer(&mut self, caller: Caller, reply: &Result<impl Serialize>) {
         self.owed = Some((caller, encode_reply(reply, &mut self.buffer[..MAX_REPLY])));
     }
 
-    /// Prepares `Ok(Done)`, the commonest answer, without the encoder.
-    #[inline(always)]
+    /// Prepares `Ok(Done)`, the file server's commonest answer.
     pub fn answer_done(&mut self, caller: Caller) {
-        self.buffer[..DONE.len()].copy_from_slice(&DONE);
-        self.owed = Some((caller, DONE.len()));
+        self.answer(caller, &Ok(protocol::fs::Reply::Done));
     }
 
     /// Prepares the request's own bytes as its answer. For measuring a bare round trip.
-    #[inline(always)]
     pub fn echo(&mut self, caller: Caller, length: usize) {
         self.owed = Some((caller, length));
     }
 
     /// Sends a handle with the answer.
-    #[inline(always)]
     pub fn attach(&mut self, handle: Option<Handle>) {
         self.attached = handle;
     }
 }
 
 /// An answer too long for its buffer goes out empty, which its client reads as `BadMessage`.
-#[inline(never)]
 fn encode_reply(reply: &Result<impl Serialize>, buffer: &mut [u8]) -> usize {
     postcard::to_slice(reply, buffer).map_or(0, |encoded| encoded.len())
 }
 
 /// Answers a call that was put off. Fails if the caller no longer waits.
 pub fn reply(caller: Caller, reply: &Result<impl Serialize>) -> Result<()> {
+    reply_with_handle(caller, reply, None)
+}
+
+/// The same, with a handle. If the caller cannot take the handle, it is closed.
+pub fn reply_with_handle(
+    caller: Caller,
+    reply: &Result<impl Serialize>,
+    handle: Option<Handle>,
+) -> Result<()> {
     let mut buffer = [0; MAX_REPLY];
     let length = encode_reply(reply, &mut buffer);
     let words = [Syscall::Reply as u64, caller.0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-    exchange(words, &mut buffer, length, raw::Handle::NONE).map(drop)
+    let attached = handle.as_ref().map_or(raw::Handle::NONE, Handle::raw);
+    exchange(words, &mut buffer, length, attached).map(drop)
+}
+
+/// Whether a call that was put off still waits: its client has neither given up nor ended.
+pub fn is_waiting(caller: Caller) -> bool {
+    sys::read_lent(caller, 0, &mut []).is_ok()
 }
 
 /// Adds a note to the trace, if it is running and this process may.

@@ -7,6 +7,7 @@
 extern crate alloc;
 
 mod conformance;
+mod errands;
 mod flawed;
 mod orphans;
 mod plan;
@@ -30,6 +31,8 @@ fn main() -> Result<()> {
         }
         ["disks", "write", seed] => writer::churn(number(seed)?),
         ["disks", "append", seed] => orphans::append(number(seed)?),
+        ["disks", "errands"] => errands::check(),
+        ["disks", "errand-server"] => errands::serve(),
         ["disks", "squeeze"] => stress::without_memory(),
         ["disks", "orphan"] => orphans::outlive_the_server(),
         _ => block::serve::<flawed::Flawed>(),
