@@ -143,6 +143,7 @@ fn references_list_every_number_that_the_code_has() {
         ("abi::Error", numbered(abi::Error::from_word)),
         ("abi::ipc::EventKind", numbered(abi::ipc::EventKind::from_word)),
         ("fs::Request", variants::<protocol::fs::Request>()),
+        ("mounted::Request", variants::<protocol::mounted::Request>()),
         ("supervisor::Request", variants::<protocol::supervisor::Request>()),
         ("console::Request", variants::<protocol::console::Request>()),
         ("block::Request", variants::<block::Request>()),

@@ -1,4 +1,4 @@
-//! The messages of the supervisor, the file server and the console, each declared once.
+//! The messages of the supervisor, the file servers and the console, each declared once.
 //!
 //! Client, server and trace decoder all use these types. A call carries a protocol's `Request`, and
 //! the answer is a `Result<Reply, Error>`, both encoded with postcard. Bulk data travels beside the
@@ -13,17 +13,17 @@
 extern crate alloc;
 
 pub mod boot;
-mod bytes;
 pub mod console;
 pub mod drivers;
-mod error;
 pub mod fs;
+pub mod mounted;
 pub mod start;
 pub mod supervisor;
 pub mod wire;
+mod words;
 
-pub use bytes::{Bytes, Words};
-pub use error::{Error, ProgramFault};
+pub use vfs::{self, Bytes, Error, MountFault, ProgramFault};
+pub use words::Words;
 
 /// The longest encoded reply.
 pub const MAX_REPLY: usize = 256;

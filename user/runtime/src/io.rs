@@ -15,6 +15,10 @@ use protocol::supervisor::Service;
 
 pub use protocol::console::Mode;
 
+/// The status with which a process ends when its standard output or error is a pipe that nobody
+/// reads. A Unix shell gives the same for SIGPIPE.
+pub const NO_READER: i32 = 141;
+
 /// A source of bytes.
 pub trait Read {
     /// Reads some bytes, and returns how many. 0 means the end.
@@ -124,7 +128,7 @@ impl<W: Write> Drop for BufWriter<W> {
     }
 }
 
-/// Standard input, output or error: the console, or a file that the parent chose.
+/// Standard input, output or error: the console, or a file or pipe that the parent chose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Standard(pub(crate) u8);
 
@@ -179,7 +183,10 @@ impl Read for Standard {
 impl Write for Standard {
     fn write(&mut self, bytes: &[u8]) -> Result<usize> {
         let to = match (self.file(), self.stream()) {
-            (Some(mut file), _) => return file.write(bytes),
+            (Some(mut file), _) => match file.write(bytes) {
+                Err(Error::BrokenPipe) => sys::exit(NO_READER),
+                outcome => return outcome,
+            },
             (_, Stream::Null) => return Ok(bytes.len()),
             (_, Stream::ConsoleError) => Output::Stderr,
             _ => Output::Stdout,

@@ -18,7 +18,7 @@
 //! A program is `#![no_std]` and `#![no_main]`, and names its `main` with [`main!`]. Paths, names
 //! and arguments are bytes: whatever takes one accepts `&str` too, and [`Bytes`] shows one as text.
 //!
-//! Servers and drivers also use [`ipc`] and [`hardware`]. Beneath everything lies [`sys`].
+//! A file server uses [`mounted`], and others [`ipc`] and [`hardware`]. Beneath everything lies [`sys`].
 
 #![no_std]
 #![deny(unsafe_code, missing_docs)]
@@ -33,6 +33,7 @@ pub mod hardware;
 pub mod io;
 pub mod ipc;
 pub mod memory;
+pub mod mounted;
 pub mod process;
 pub mod sys;
 pub mod system;

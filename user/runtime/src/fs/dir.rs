@@ -5,7 +5,6 @@ use crate::ipc::Loan;
 use crate::{Error, Result};
 use alloc::vec::Vec;
 use protocol::fs::{self as wire, At, Request};
-use zerocopy::FromBytes;
 
 /// A name in a directory, borrowed from the open directory.
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +31,6 @@ pub struct DirEntry {
 impl File {
     /// A directory's next name, never `.` or `..`. A name that is left alone while the directory is
     /// open comes exactly once.
-    #[inline]
     pub fn next_entry(&mut self) -> Result<Option<Entry<'_>>> {
         if !self.is_dir() {
             return Err(Error::NotADirectory);
@@ -44,11 +42,10 @@ impl File {
             batch =
                 self.ahead.refill(0, |room| File::transfer(session, request, Loan::Write(room)))?;
         }
-        let Ok((header, rest)) = wire::Entry::read_from_prefix(batch) else { return Ok(None) };
-        let length = usize::from(header.length).min(rest.len());
-        self.position.set(Some(header.next.get()));
-        let name = &self.ahead.take(size_of::<wire::Entry>() + length)[size_of::<wire::Entry>()..];
-        Ok(Some(Entry { name, inode: header.inode.get(), kind: header.kind() }))
+        let Some((entry, rest)) = wire::Entry::unpack(batch) else { return Ok(None) };
+        let (inode, kind, length) = (entry.inode.0, entry.kind, batch.len() - rest.len());
+        self.position.set(Some(entry.next));
+        Ok(Some(Entry { name: &self.ahead.take(length)[size_of::<wire::Entry>()..], inode, kind }))
     }
 }
 

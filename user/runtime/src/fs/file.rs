@@ -2,7 +2,7 @@
 
 use super::read_ahead::ReadAhead;
 use super::session::Session;
-use super::{Kind, Metadata, OpenMode, SeekFrom, checked};
+use super::{Kind, Metadata, OpenFlags, OpenMode, Place, SeekFrom, checked, place};
 use crate::io::{Read, Write};
 use crate::ipc::Loan;
 use crate::{Error, Result, expect_reply, memory};
@@ -22,6 +22,14 @@ pub struct File {
     pub(super) ahead: ReadAhead,
 }
 
+/// A pipe's reading end and its writing end. A read waits for bytes, and finds the end once no
+/// writer is left. A write waits for room, and fails with `BrokenPipe` once no reader is.
+pub fn pipe() -> Result<(File, File)> {
+    let reply = Session::current().request(&Request::Pipe, Loan::None)?;
+    let ends = expect_reply!(reply, Reply::Pipe { read, write } => [read, write])?;
+    Ok(ends.map(|fd| File::from_fd(fd, Kind::Fifo)).into())
+}
+
 impl File {
     /// Opens a file or a directory for reading.
     pub fn open(path: impl AsRef<[u8]>) -> Result<File> {
@@ -35,34 +43,67 @@ impl File {
 
     /// Opens a file so that writes go to its end, and makes it if it is missing.
     pub fn append(path: impl AsRef<[u8]>) -> Result<File> {
-        File::open_as(path, OpenMode::WRITE | OpenMode::CREATE | OpenMode::APPEND)
+        File::open_as(path, OpenMode::WRITE | OpenMode::CREATE | OpenMode::APPEND | OpenMode::CHECK)
     }
 
     /// Opens in any other way.
     pub fn open_as(path: impl AsRef<[u8]>, mode: OpenMode) -> Result<File> {
+        File::open_by(&Request::Open { path: checked(&path)?, mode }, mode)
+    }
+
+    /// The same from any [`Place`], and for a FIFO too. A file that is made gets `permissions`.
+    pub fn open_at(at: Place, mode: OpenMode, flags: OpenFlags, permissions: u16) -> Result<File> {
+        File::open_by(&Request::OpenAt { at: place::fit(at)?, mode, flags, permissions }, mode)
+    }
+
+    fn open_by(request: &Request, mode: OpenMode) -> Result<File> {
         let session = Session::current();
-        let reply = session.request(&Request::Open { path: checked(&path)?, mode }, Loan::None)?;
+        let reply = session.request(request, Loan::None)?;
         let Reply::Opened { fd, inode, kind } = reply else { return Err(Error::BadMessage) };
-        let position = Cell::new((!mode.contains(OpenMode::APPEND)).then_some(0));
+        let position =
+            Cell::new((!mode.contains(OpenMode::APPEND) && kind != Kind::Fifo).then_some(0));
         let ahead = ReadAhead::new(memory::bulletin().version(inode, kind));
         Ok(File { session, fd, inode, kind, mode, position, ahead })
     }
 
     /// One of the descriptors that the parent passed on. Dropping it leaves it open.
     pub(crate) fn inherited(fd: Fd) -> File {
+        let mut file = File::from_fd(fd, Kind::File);
+        file.session = Session::first();
+        file
+    }
+
+    /// Takes charge of a descriptor of the current session. The server's position counts.
+    pub fn from_fd(fd: Fd, kind: Kind) -> File {
         File {
-            session: Session::first(),
+            session: Session::current(),
             fd,
             inode: 0,
-            kind: Kind::File,
+            kind,
             mode: OpenMode::empty(),
             position: Cell::new(None),
             ahead: ReadAhead::new(&memory::bulletin().names),
         }
     }
 
+    /// Its descriptor, for a [`Place`] or a raw request.
+    pub fn fd(&self) -> Fd {
+        self.fd
+    }
+
+    /// Its descriptor, with the server's position brought up to date. The caller must close it.
+    pub fn into_fd(mut self) -> Result<Fd> {
+        self.share()?;
+        Ok(core::mem::replace(&mut self.fd, Fd(0))) // a standard stream's is never closed
+    }
+
+    /// What it is.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
     /// Prepares to pass the file to a child: from here on the server's position counts.
-    pub(crate) fn share(&self) -> Result<Fd> {
+    pub fn share(&self) -> Result<Fd> {
         self.session.check()?;
         if let Some(position @ 1..) = self.position.get() {
             self.ask(Request::Seek { fd: self.fd, to: SeekFrom::Start(position) }, Loan::None)?;
@@ -71,22 +112,18 @@ impl File {
         Ok(self.fd)
     }
 
-    #[inline]
     fn ask(&self, request: Request, loan: Loan) -> Result<Reply> {
         self.session.request(&request, loan)
     }
 
-    #[inline]
     pub(super) fn transfer(session: Session, request: Request, loan: Loan) -> Result<usize> {
         expect_reply!(session.request(&request, loan)?, Reply::Moved(count) => count as usize)
     }
 
-    #[inline]
     fn at(&self) -> At {
         self.position.get().map_or(At::Position, At::From)
     }
 
-    #[inline]
     fn advance(&self, count: usize) -> usize {
         self.position.set(self.position.get().map(|position| position + count as u64));
         count
@@ -160,7 +197,6 @@ impl File {
 }
 
 impl Read for File {
-    #[inline]
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         let (session, request) = (self.session, Request::Read { fd: self.fd, at: self.at() });
         let direct = self.position.get().is_none() || self.is_dir();
@@ -189,7 +225,6 @@ impl Write for File {
 }
 
 impl Drop for File {
-    #[inline]
     fn drop(&mut self) {
         if self.fd.0 >= Fd::FIRST.0 {
             self.session.close(self.fd);

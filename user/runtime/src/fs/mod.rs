@@ -5,30 +5,33 @@
 
 mod dir;
 mod file;
+mod mounts;
+mod place;
 mod read_ahead;
 mod session;
 
 pub use dir::{Dir, DirEntry, Entry};
-pub use file::File;
-pub use protocol::fs::{Kind, Metadata, OpenMode, SeekFrom, Space, Status};
+pub use file::{File, pipe};
+pub use mounts::{mount, mounts, space_of, unmount};
+pub use place::{change, damage, details, link_at, make_at, path_of};
+pub use place::{read_link_at, remove_at, rename_at};
+pub use protocol::fs::{Change, Details, Kind, Metadata, Mount, MountId, New, OpenFlags, OpenMode};
+pub use protocol::fs::{Place, Removal, SeekFrom, Space, Status};
 pub(crate) use session::fork;
-pub use session::{reconnect, request};
+pub use session::{copy_session, reconnect, request, request_until, use_session};
 
 use crate::io::{Read, Write};
 use crate::ipc::Loan;
 use crate::{Bytes, Error, Result, expect_reply};
-use alloc::vec;
 use alloc::vec::Vec;
-use protocol::fs::{MAX_PATH, Removal, Reply, Request};
+use protocol::fs::{MAX_PATH, Reply, Request};
 
 /// A path for a message. One that is too long is refused here, since it may not fit in any.
-#[inline]
 fn checked(path: &impl AsRef<[u8]>) -> Result<Bytes<'_>> {
     let path = path.as_ref();
     if path.len() <= MAX_PATH { Ok(Bytes(path)) } else { Err(Error::PathTooLong) }
 }
 
-#[inline]
 fn command(command: Request) -> Result<()> {
     session::Session::current().command(&command)
 }
@@ -52,10 +55,14 @@ pub fn current_dir() -> Result<Vec<u8>> {
 /// The last components of the working directory's path that fit in `room` bytes, and whether
 /// that is the whole path.
 pub fn current_dir_tail(room: usize) -> Result<(Vec<u8>, bool)> {
+    path_tail(&Request::Cwd, room)
+}
+
+fn path_tail(question: &Request, room: usize) -> Result<(Vec<u8>, bool)> {
     let mut path = Vec::new();
     path.try_reserve_exact(room).map_err(|_| abi::Error::NoMemory)?;
     path.resize(room, 0);
-    let reply = request(&Request::Cwd, Loan::Write(&mut path))?;
+    let reply = request(question, Loan::Write(&mut path))?;
     let (length, whole) = expect_reply!(reply, Reply::Path { length, whole } => (length, whole))?;
     path.drain(..room.saturating_sub(length as usize));
     Ok((path, whole))
@@ -119,10 +126,7 @@ pub fn symlink(target: impl AsRef<[u8]>, link: impl AsRef<[u8]>) -> Result<()> {
 
 /// The target of a symbolic link.
 pub fn read_link(path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-    let mut target = vec![0; MAX_PATH];
-    let reply = request(&Request::ReadLink { path: checked(&path)? }, Loan::Write(&mut target))?;
-    target.truncate(expect_reply!(reply, Reply::Length(length) => length as usize)?);
-    Ok(target)
+    place::fetch(&Request::ReadLink { path: checked(&path)? })
 }
 
 fn stat(path: Bytes, follow: bool) -> Result<Metadata> {
@@ -172,7 +176,7 @@ pub fn sync() -> Result<()> {
     command(Request::Sync)
 }
 
-/// How full the disk is.
+/// How full the file system of the working directory is.
 pub fn space() -> Result<Space> {
     expect_reply!(request(&Request::Space, Loan::None)?, Reply::Space(space) => space)
 }

@@ -27,13 +27,11 @@ impl ReadAhead {
     /// Reads at least this long go straight to the server.
     pub const BYPASS: usize = 8 * 1024;
 
-    #[inline]
     pub fn new(word: &'static AtomicU64) -> Self {
         ReadAhead { word, version: 0, bytes: Vec::new(), start: 0, end: 0, size: SMALLEST }
     }
 
     /// The unread bytes, if they still count.
-    #[inline]
     pub fn unread(&mut self) -> &[u8] {
         if self.word.load(Relaxed) != self.version {
             self.discard();
@@ -42,13 +40,11 @@ impl ReadAhead {
     }
 
     /// Marks `count` of the unread bytes as read, and returns them.
-    #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         self.start += count;
         &self.bytes[self.start - count..self.start]
     }
 
-    #[inline]
     pub fn discard(&mut self) {
         (self.start, self.end, self.size) = (0, 0, SMALLEST);
     }

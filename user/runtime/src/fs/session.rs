@@ -3,13 +3,13 @@
 //! If the server dies, every call fails with `ServerRestarted` until the program calls
 //! [`reconnect`]. Nothing reconnects quietly, because relative paths would then mean other files.
 
-use crate::ipc::{Call, Handle, Loan, decode_reply};
+use crate::ipc::{Call, Handle, Loan};
+use crate::time::Instant;
 use crate::{Error, Result, env, sys, system};
 use abi::ipc::Handle as Name;
 use core::sync::atomic::{AtomicU16, Ordering::Relaxed};
 use protocol::fs::{Fd, Reply, Request};
 use protocol::supervisor::Service;
-use protocol::{DONE, MAX_REPLY};
 
 static CURRENT: AtomicU16 = AtomicU16::new(0);
 
@@ -24,7 +24,6 @@ impl Session {
         Session(env::start().files)
     }
 
-    #[inline]
     pub fn current() -> Session {
         if CURRENT.load(Relaxed) == Name::NONE.0 {
             CURRENT.store(Session::first().0.0, Relaxed);
@@ -37,32 +36,16 @@ impl Session {
         if self.0 == Session::current().0 { Ok(()) } else { Err(Error::ServerRestarted) }
     }
 
-    /// Every file call passes through here, so that a program holds one copy of the encoder.
-    #[inline(never)]
-    fn round_trip<'r>(
-        self,
-        request: &Request,
-        loan: Loan,
-        room: &'r mut [u8; MAX_REPLY],
-    ) -> Result<(&'r [u8], Option<Handle>)> {
-        Call::to(self.0).lend(loan).send_undecoded(request, room).map_err(explain)
-    }
-
-    #[inline(always)]
     pub fn request(self, request: &Request, loan: Loan) -> Result<Reply> {
-        decode_reply(self.round_trip(request, loan, &mut [0; MAX_REPLY])?.0)
+        round_trip(Call::to(self.0).lend(loan), request).map(|(reply, _)| reply)
     }
 
     /// For a request whose reply tells nothing but success.
-    #[inline(never)]
     pub fn command(self, request: &Request) -> Result<()> {
-        let mut room = [0; MAX_REPLY];
-        let (answer, _) = self.round_trip(request, Loan::None, &mut room)?;
-        if answer == DONE { Ok(()) } else { decode_reply(answer) }
+        self.request(request, Loan::None).map(drop)
     }
 
     /// Closes a descriptor. A post needs no round trip, and the server reads it before any later call.
-    #[inline]
     pub fn close(self, fd: Fd) {
         if sys::post(self.0, fd.0.into()).is_err() {
             let _ = self.command(&Request::Close { fd });
@@ -70,32 +53,49 @@ impl Session {
     }
 }
 
-fn explain(error: Error) -> Error {
-    match error {
+/// Every file call passes through here.
+fn round_trip(call: Call, request: &Request) -> Result<(Reply, Option<Handle>)> {
+    call.send_for_handle(request).map_err(|error| match error {
         Error::Kernel(abi::Error::PeerDead | abi::Error::BadHandle) => Error::ServerRestarted,
         other => other,
-    }
+    })
 }
 
 /// Sends the file server any request.
-#[inline]
 pub fn request(request: &Request, loan: Loan) -> Result<Reply> {
     Session::current().request(request, loan)
+}
+
+/// The same, but gives up with `TimedOut` at the deadline. For a `Poll` or a `Lock` that waits.
+pub fn request_until(request: &Request, loan: Loan, deadline: Instant) -> Result<Reply> {
+    let call = Call::to(Session::current().0).lend(loan).deadline(deadline);
+    round_trip(call, request).map(|(reply, _)| reply)
 }
 
 /// Starts a new session in the root directory, after `ServerRestarted`. Files that were open keep
 /// failing with that error.
 pub fn reconnect() -> Result<()> {
-    let old = Session::current();
-    CURRENT.store(system::connect(Service::Files)?.into_raw().0, Relaxed);
-    drop(Handle::from_raw(old.0));
+    drop(use_session(system::connect(Service::Files)?));
     Ok(())
+}
+
+/// Makes `session` the one that this process's calls go through, and returns the old one.
+pub fn use_session(session: Handle) -> Option<Handle> {
+    let old = Session::current();
+    CURRENT.store(session.into_raw().0, Relaxed);
+    Handle::from_raw(old.0)
+}
+
+/// A second session, in the same directory and with the same files under the same descriptors.
+pub fn copy_session() -> Result<Handle> {
+    new_session(&Request::CopySession)
 }
 
 /// A session for a child.
 pub(crate) fn fork(inherit: [Option<Fd>; 4]) -> Result<Handle> {
-    let (request, mut room) = (Request::Fork { inherit }, [0; MAX_REPLY]);
-    let (answer, handle) = Session::current().round_trip(&request, Loan::None, &mut room)?;
-    decode_reply::<()>(answer)?;
-    handle.ok_or(Error::BadMessage)
+    new_session(&Request::Fork { inherit })
+}
+
+fn new_session(request: &Request) -> Result<Handle> {
+    round_trip(Call::to(Session::current().0), request)?.1.ok_or(Error::BadMessage)
 }

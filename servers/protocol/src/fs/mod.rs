@@ -2,23 +2,29 @@
 //!
 //! The badge of a handle names a *session*: one working directory and one table of open files.
 //! Each file call is one request. A posted word closes the descriptor with that number.
+//!
+//! A bare inode number in a reply is a [`vfs::Node::number`], which tells mounts apart.
+
+mod memory;
+mod open;
+mod status;
+
+pub use memory::{Bulletin, Entry, Ready, Watch};
+pub use open::{Lock, LockKind, LockOwner, OpenFlags, OpenMode};
+pub use status::{DiskCounters, Journal, Mount, Status};
+pub use vfs::{Change, Details, Kind, MAX_NAME, MAX_PATH, Metadata, MountId, New, Removal, Space};
 
 use crate::Bytes;
 use abi::Pid;
 use abi::ipc::Badge;
-use core::sync::atomic::AtomicU64;
 use serde::{Deserialize, Serialize};
-use zerocopy::little_endian::{U32, U64};
-use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-/// The longest name in a directory.
-pub const MAX_NAME: usize = 255;
-/// The longest path.
-pub const MAX_PATH: usize = 4096;
 /// The most that one `Read`, `Write` or `ReadDir` moves, so that no client holds the server for long.
 pub const MAX_TRANSFER: usize = 256 * 1024;
 /// How many files one session can have open.
 pub const MAX_OPEN: usize = 2048;
+/// A write to a pipe of up to this many bytes is never split.
+pub const ATOMIC_PIPE_WRITE: usize = 4096;
 
 /// The badge of the `serial`th session that the supervisor opens. It is odd, and the server's own
 /// are even. A `favoured` session may draw on the server's reserve.
@@ -40,6 +46,35 @@ impl Fd {
     pub const PROGRAM: Fd = Fd(3);
     /// The lowest descriptor that `Open` returns.
     pub const FIRST: Fd = Fd(4);
+}
+
+/// Names a file: by a path, by a path from an open directory, or by a descriptor alone.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Place<'a> {
+    /// Where a relative path starts, if not in the working directory. With an empty path, the file.
+    pub from: Option<Fd>,
+    #[serde(borrow)]
+    pub path: Bytes<'a>,
+    /// Whether a symbolic link at the path's end is followed. A name that is to be made, removed or
+    /// moved never is.
+    pub follow: bool,
+}
+
+impl<'a> Place<'a> {
+    /// What a path leads to.
+    pub fn path(path: &'a (impl AsRef<[u8]> + ?Sized)) -> Place<'a> {
+        Place { from: None, path: Bytes(path.as_ref()), follow: true }
+    }
+
+    /// The same, unless that is a symbolic link: then the link itself.
+    pub fn link(path: &'a (impl AsRef<[u8]> + ?Sized)) -> Place<'a> {
+        Place { follow: false, ..Place::path(path) }
+    }
+
+    /// An open file.
+    pub fn open(fd: Fd) -> Place<'a> {
+        Place { from: Some(fd), path: Bytes(b""), follow: false }
+    }
 }
 
 /// What a client asks. Paths are absolute, or relative to the session's working directory.
@@ -77,7 +112,7 @@ pub enum Request<'a> {
     Truncate { fd: Fd, size: u64 },
     /// Returns when everything done so far would survive a power cut. `Done`.
     Sync,
-    /// `Space`.
+    /// For the file system that the working directory is in. `Space`.
     Space,
     /// Renames in one step, replacing `to`. `Done`.
     Rename { from: Bytes<'a>, to: Bytes<'a> },
@@ -107,6 +142,56 @@ pub enum Request<'a> {
     DropCaches,
     /// Moves the working directory to an open directory. `Done`.
     Fchdir { fd: Fd },
+    /// As `Open`, and also opens a FIFO. A file that it makes gets `permissions`. `Opened`.
+    OpenAt { at: Place<'a>, mode: OpenMode, flags: OpenFlags, permissions: u16 },
+    /// Makes a file of any kind, without opening it. `Done`.
+    MakeAt { at: Place<'a>, new: New<'a> },
+    /// `Done`.
+    RemoveAt { at: Place<'a>, what: Removal },
+    /// Without `replace`, fails if `to` exists. `Done`.
+    RenameAt { from: Place<'a>, to: Place<'a>, replace: bool },
+    /// `Done`.
+    LinkAt { original: Place<'a>, link: Place<'a> },
+    /// `Length`.
+    ReadLinkAt { at: Place<'a> },
+    /// `Details`.
+    Details { at: Place<'a> },
+    /// Sets the mode, the owner or the times. `Done`.
+    Change { at: Place<'a>, change: Change },
+    /// As `Cwd`, for any directory. `Path`.
+    PathOf { at: Place<'a> },
+    /// `Space`.
+    SpaceOf { mount: MountId },
+    /// As `Sync`, for the file system that an open file is in. `Done`.
+    SyncOf { fd: Fd },
+    /// Puts what was wrong in the lent memory, after a call has failed with `Damaged`. `Length`.
+    Damage,
+    /// Mounts a server that the caller has had the supervisor start. The mount point need not
+    /// exist. `source` is what lists call it. `Done`.
+    Mount { path: Bytes<'a>, server: Pid, source: &'a str, read_only: bool },
+    /// With `force`, even if the mount is in use or its server does not answer. `Done`.
+    Unmount { path: Bytes<'a>, force: bool },
+    /// Describes the first mount whose number is `from` or more, the root included, and puts its
+    /// path at the end of the lent memory. `Mount`, or `NotFound`.
+    Mounts { from: MountId },
+    /// Makes a pipe, and opens both its ends. `Pipe`.
+    Pipe,
+    /// As `Read` at the position, but an empty pipe fails with `WouldWait`. `Moved`.
+    TryRead { fd: Fd },
+    /// As `Write` at the position, but a full pipe fails with `WouldWait`. `Moved`.
+    TryWrite { fd: Fd },
+    /// Fills in the [`Watch`] records in the lent memory; with `wait`, once one of them is ready.
+    /// It changes nothing else, so it can be given up at a deadline. `Moved`: how many are ready.
+    Poll { wait: bool },
+    /// Sets those of `APPEND` and `NO_WAIT` that are given, and tells how a file is open. `Flags`.
+    Flags { fd: Fd, append: Option<bool>, no_wait: Option<bool> },
+    /// Takes, changes or gives up a lock. Without `wait`, a conflict is `WouldWait`. `Done`.
+    Lock { fd: Fd, lock: Lock, wait: bool },
+    /// `Conflict`, with a lock that stands in the way of this one, or else `Done`.
+    TestLock { fd: Fd, lock: Lock },
+    /// Makes a session that shares the directory and every open file, under the same descriptors.
+    /// `Done`, with the session's handle.
+    CopySession,
 }
 
 /// What the server answers.
@@ -147,6 +232,24 @@ pub enum Reply {
         mode: OpenMode,
         position: u64,
     },
+    /// A pipe is in no mount.
+    Details {
+        mount: Option<MountId>,
+        details: Details,
+    },
+    Mount(Mount),
+    Pipe {
+        read: Fd,
+        write: Fd,
+    },
+    Flags {
+        mode: OpenMode,
+        flags: OpenFlags,
+    },
+    Conflict {
+        lock: Lock,
+        holder: Pid,
+    },
 }
 
 /// Where a transfer starts.
@@ -170,182 +273,6 @@ pub enum SeekFrom {
     Data(u64),
 }
 
-/// What `Remove` may remove. A directory must be empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Removal {
-    Any,
-    File,
-    Directory,
-}
-
-/// How to open. Reading is always allowed.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct OpenMode(u8);
-
-bitflags::bitflags! {
-    impl OpenMode: u8 {
-        /// Allow writing. A directory still opens, and refuses each write.
-        const WRITE = 1;
-        /// Make the file if it is missing, and refuse a directory.
-        const CREATE = 2;
-        /// With `CREATE`: fail if it exists.
-        const NEW = 4;
-        /// Empty the file.
-        const TRUNCATE = 8;
-        /// Write at the end, wherever the position is.
-        const APPEND = 16;
-        /// Refuse anything but a directory.
-        const DIRECTORY = 32;
-        /// Refuse anything but a file, and keep everyone from writing it while it is open.
-        const EXECUTE = 64;
-    }
-}
-
-impl core::fmt::Debug for OpenMode {
-    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        if self.is_empty() { f.write_str("READ") } else { bitflags::parser::to_writer(self, f) }
-    }
-}
-
-/// What a name stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Kind {
-    File,
-    Directory,
-    Symlink,
-    CharDevice,
-    BlockDevice,
-    Fifo,
-    Socket,
-}
-
-/// What the disk knows about a file. Times are seconds since 1970, UTC.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Metadata {
-    pub inode: u32,
-    pub kind: Kind,
-    /// The permission bits.
-    pub mode: u16,
-    pub links: u16,
-    pub uid: u32,
-    pub gid: u32,
-    pub size: u64,
-    /// The room that it takes, in units of 512 bytes.
-    pub sectors: u64,
-    pub accessed: i64,
-    pub modified: i64,
-    pub changed: i64,
-}
-
-impl Metadata {
-    /// Whether it is a directory.
-    pub fn is_dir(&self) -> bool {
-        self.kind == Kind::Directory
-    }
-}
-
-/// How full the disk is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Space {
-    pub block_size: u32,
-    pub blocks: u64,
-    pub free_blocks: u64,
-    pub inodes: u32,
-    pub free_inodes: u32,
-}
-
-/// The server's view of itself. Counts run from its start.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Status {
-    pub sessions: u32,
-    pub open_files: u32,
-    pub requests: u64,
-    pub cache_hits: u64,
-    pub cache_misses: u64,
-    pub cached_blocks: u64,
-    pub dirty_blocks: u64,
-    /// `None` on an ext2 disk.
-    pub journal: Option<Journal>,
-    pub disk: DiskCounters,
-    /// Why the file system has turned read-only.
-    pub failure: Option<crate::Error>,
-}
-
-/// The journal's state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Journal {
-    /// The number of the running transaction.
-    pub sequence: u32,
-    pub commits: u64,
-    pub used_blocks: u32,
-    pub blocks: u32,
-}
-
-/// What has been asked of the disk's drivers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct DiskCounters {
-    pub reads: u64,
-    pub writes: u64,
-    pub flushes: u64,
-    pub sectors_read: u64,
-    pub sectors_written: u64,
-    /// Requests that failed, or whose driver died or hung.
-    pub failures: u64,
-    /// Unflushed writes that were sent again after a restart.
-    pub rewrites: u64,
-    /// How long the last restart or swap held requests up, in microseconds.
-    pub last_pause: u64,
-}
-
-/// One name in the answer to `ReadDir`. `length` bytes of name follow.
-#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
-#[repr(C)]
-pub struct Entry {
-    /// The directory's position after this entry.
-    pub next: U64,
-    pub inode: U32,
-    kind: u8,
-    pub length: u8,
-}
-
-impl Entry {
-    /// For a name of at most [`MAX_NAME`] bytes.
-    #[inline]
-    pub fn new(next: u64, inode: u32, kind: Kind, length: u8) -> Entry {
-        Entry { next: next.into(), inode: inode.into(), kind: kind as u8, length }
-    }
-
-    /// What the name stands for.
-    #[inline]
-    pub fn kind(&self) -> Kind {
-        use Kind::*;
-        let kinds = [File, Directory, Symlink, CharDevice, BlockDevice, Fifo, Socket];
-        kinds.get(usize::from(self.kind)).copied().unwrap_or(File)
-    }
-}
-
-/// The page at [`abi::memory::BULLETIN`]. The server adds to a word before it answers a request
-/// that changes what the word covers. A client that has read ahead uses what it holds only while
-/// the word is as it was before the read, so it never sees stale data.
-#[repr(C)]
-pub struct Bulletin {
-    /// Covers every directory's entries.
-    pub names: AtomicU64,
-    /// Each covers the content of some files.
-    pub contents: [AtomicU64; 256],
-}
-
-impl Bulletin {
-    /// The word that covers this file or directory.
-    #[inline]
-    pub fn version(&self, inode: u32, kind: Kind) -> &AtomicU64 {
-        match kind {
-            Kind::Directory => &self.names,
-            _ => &self.contents[inode as usize % self.contents.len()],
-        }
-    }
-}
-
 /// What the server adds to a running trace, for the request that it is serving.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -356,4 +283,7 @@ pub enum Note<'a> {
         path: Bytes<'a>,
         whole: bool,
     },
+    /// What the server asks of others from here on is for the parked call of this process, or for
+    /// nobody's.
+    For { client: Option<Pid> },
 }

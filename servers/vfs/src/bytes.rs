@@ -1,6 +1,5 @@
 //! Text that need not be UTF-8: paths, names and arguments.
 
-use alloc::vec::Vec;
 use core::fmt::{self, Write};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -12,14 +11,12 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 pub struct Bytes<'a>(pub &'a [u8]);
 
 impl Serialize for Bytes<'_> {
-    #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_bytes(self.0)
     }
 }
 
 impl<'de: 'a, 'a> Deserialize<'de> for Bytes<'a> {
-    #[inline]
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         <&[u8]>::deserialize(deserializer).map(Bytes)
     }
@@ -52,29 +49,5 @@ impl fmt::Debug for Bytes<'_> {
         f.write_char('"')?;
         self.write(f, true)?;
         f.write_char('"')
-    }
-}
-
-/// A list of words, each ended by a NUL byte: a program's arguments, or its environment.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Words<'a>(#[serde(borrow)] pub Bytes<'a>);
-
-impl<'a> Words<'a> {
-    /// The words, without their NUL bytes.
-    pub fn iter(&self) -> impl Iterator<Item = &'a [u8]> + Clone + use<'a> {
-        let words = self.0.0.split_inclusive(|&byte| byte == 0);
-        words.map(|word| word.strip_suffix(&[0]).unwrap_or(word))
-    }
-
-    /// Adds a word, which holds no NUL byte, to the bytes of a list.
-    pub fn push(list: &mut Vec<u8>, word: &[u8]) {
-        list.extend_from_slice(word);
-        list.push(0);
-    }
-}
-
-impl fmt::Debug for Words<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.iter().map(Bytes)).finish()
     }
 }

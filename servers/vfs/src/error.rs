@@ -88,6 +88,48 @@ pub enum Error {
     /// The kernel refused.
     #[error(transparent)]
     Kernel(#[from] abi::Error),
+
+    /// From a file system: the call has had no effect, and can be made again when the disk or the
+    /// mounted server has answered. A client sees this only if it asked not to wait.
+    #[error("not ready yet")]
+    WouldWait,
+    #[error("not supported by this file system")]
+    Unsupported,
+    #[error("cannot link or rename across a mount")]
+    CrossMount,
+    #[error("is a mount point")]
+    MountPoint,
+    #[error("not a mount point")]
+    NotMounted,
+    /// A mount holds an open file, a working directory or another mount, or a disk is mounted.
+    #[error("in use")]
+    InUse,
+    #[error("too many mounts")]
+    TooManyMounts,
+    #[error("the mounted file server {0}")]
+    MountFailed(MountFault),
+    #[error("the pipe has no reader")]
+    BrokenPipe,
+    #[error("a pipe has no positions")]
+    NotSeekable,
+    #[error("waiting for this lock would never end")]
+    Deadlock,
+    #[error("too many locks")]
+    TooManyLocks,
+}
+
+/// What became of a mounted server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum MountFault {
+    #[error("has died")]
+    Died,
+    #[error("does not answer")]
+    Hung,
+    #[error("answered nonsense")]
+    Nonsense,
+    #[error("has been unmounted")]
+    Unmounted,
 }
 
 /// What is wrong with an executable file.
