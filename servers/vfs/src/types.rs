@@ -11,16 +11,16 @@ pub struct InodeNo(pub u32);
 /// The root directory of a file system that names no other in its [`About`].
 pub const ROOT: InodeNo = InodeNo(1);
 
-/// What a name stands for. The values are those of an ext directory entry; messages count by place.
+/// What a name stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Kind {
-    File = 1,
-    Directory = 2,
-    Symlink = 7,
-    CharDevice = 3,
-    BlockDevice = 4,
-    Fifo = 5,
-    Socket = 6,
+    File,
+    Directory,
+    Symlink,
+    CharDevice,
+    BlockDevice,
+    Fifo,
+    Socket,
 }
 
 impl Kind {

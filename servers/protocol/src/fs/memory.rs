@@ -25,8 +25,7 @@ const KINDS: [Kind; 7] = {
 impl Entry {
     /// For a name of at most [`vfs::MAX_NAME`] bytes.
     pub fn new(next: u64, inode: u32, kind: Kind, length: u8) -> Entry {
-        let kind = KINDS.iter().position(|&other| other == kind).unwrap_or(0) as u8;
-        Entry { next: next.into(), inode: inode.into(), kind, length }
+        Entry { next: next.into(), inode: inode.into(), kind: kind as u8, length }
     }
 
     /// Stores an entry and its name at the start of `room`, if they fit. Returns their length.
