@@ -16,7 +16,18 @@ const PROGRAM_OUTPUT: &str = "ok files\nok names\nok directories\nok reading ahe
     ok removed files\nok children\nok messages\nok the system\n";
 
 /// Lines of the released trace that its own release showed wrongly, and how they read now.
-const CORRECTED: &[(&str, &str)] = &[];
+const CORRECTED: &[(&str, &str)] = &[
+    ("mode: 416", "mode: 0640"),
+    ("mode: 420", "mode: 0644"),
+    ("mode: 493", "mode: 0755"),
+    ("mode: 511", "mode: 0777"),
+    ("Class(1, 1)", "Class(0x01, 0x01)"),
+    ("first: 496", "first: 0x1f0"),
+    ("first: 1014", "first: 0x3f6"),
+    ("first: 49152", "first: 0xc000"),
+    ("17183612928, physical: 3743744", "0x400392000, physical: 0x392000"),
+    ("17184006144, physical: 4136960", "0x4003f2000, physical: 0x3f2000"),
+];
 
 /// A file of `made/`, unpacked.
 fn made(name: &str) -> Vec<u8> {

@@ -72,6 +72,10 @@ fn assert_lines(text: &str, expected: &[&str]) {
     }
 }
 
+fn encode(message: &impl serde::Serialize) -> Vec<u8> {
+    postcard::to_extend(message, Vec::new()).unwrap()
+}
+
 const FS: u32 = 3;
 const DISK: u32 = 4;
 
@@ -94,7 +98,7 @@ impl Script {
     }
 
     fn add(&mut self, kind: Kind, ends: [u32; 2], message: impl serde::Serialize) -> &mut Script {
-        let payload = postcard::to_extend(&message, Vec::new()).unwrap();
+        let payload = encode(&message);
         let ([from, to], payload) = (ends.map(Pid), Bytes(&payload));
         self.time += 10_000;
         let (kind, time) = (kind as u32, self.time);

@@ -1,8 +1,11 @@
 //! Reading trace files: old ones, damaged ones, and ones whose nesting is not obvious.
 
-use crate::{FIXTURE, FS, Script, render};
+use crate::{FIXTURE, FS, Script, encode, render};
+use abi::Pid;
+use abi::process::Ending;
 use abi::trace::Kind;
-use protocol::supervisor::Role;
+use protocol::supervisor::{self, Role};
+use protocol::{Bytes, Error, fs};
 use sapwood_trace::file::{Entry, HEADER};
 use sapwood_trace::{Losses, Story, View, decode, text};
 
@@ -128,4 +131,22 @@ fn any_bytes_decode_to_one_plain_line() {
             assert!(!request.name.is_empty() && !words.contains(char::is_control), "{words:?}");
         }
     }
+}
+
+#[test]
+fn modes_are_octal_and_addresses_hex_but_names_are_left_alone() {
+    let words = |role, bytes: Vec<u8>| decode::request(role, &bytes).to_string();
+    let path = Bytes(br#"mode: 420 \" Class(1, 1)"#);
+    assert_eq!(
+        words(Role::Files, encode(&fs::Request::SetMode { path, mode: 0o4755 })),
+        r#"SetMode "mode: 420 \\\" Class(1, 1)", mode: 4755"#
+    );
+    let claim = supervisor::Request::Claim(supervisor::DeviceId::Product(0x1af4, 0x1001));
+    assert_eq!(words(Role::Supervisor, encode(&claim)), "Claim Product(0x1af4, 0x1001)");
+    let fault = Ending::Faulted { vector: 14, instruction: 0x1_0010_0000, address: 0xbad };
+    let ended = Ok::<_, Error>(supervisor::Reply::Ended(Pid(17), fault));
+    assert_eq!(
+        decode::reply(Role::Supervisor, &encode(&ended)).to_string(),
+        "Ok Ended 17, Faulted { vector: 14, instruction: 0x100100000, address: 0xbad }"
+    );
 }

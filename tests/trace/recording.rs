@@ -22,7 +22,7 @@ fn a_run_is_recorded_from_mounting_to_unmounting() {
             "ls -> console   Write to: Stdout",
             "true   Exit with status 0",
             "supervisor ~> fs   Shutdown",
-            "fs -> ide   Flush",
+            "  fs -> ide   Flush",
             "fs   Exit with status 0",
         ],
     );
@@ -37,6 +37,17 @@ fn a_run_is_recorded_from_mounting_to_unmounting() {
         unknown.stderr,
         "sapwood: t: no process in the trace has the name or number \"nobody\"\n"
     );
+}
+
+#[test]
+fn a_whole_swap_lies_under_its_request() {
+    let text = outline(&render(&recorded(&System::new(), "driver swap virtio"), &[]).ok());
+    let from_request = text.lines().skip_while(|line| !line.contains("SwapDriver")).skip(1);
+    let swap: Vec<_> = from_request.take_while(|line| line.starts_with("  ")).collect();
+    for words in ["BeginSwap", "ide   Exit", "virtio   Start", "Claim Product(0x1af4", "EndSwap"] {
+        assert!(swap.iter().any(|line| line.contains(words)), "no {words} in {swap:#?}");
+    }
+    assert!(text.contains("\ndriver   Exit with status 0\n"), "{text}");
 }
 
 #[test]

@@ -11,7 +11,6 @@ use runtime::abi::{self, Pid};
 use runtime::protocol::supervisor::{self, Role};
 use runtime::protocol::{Error, Signal, console, fs};
 use serde::Deserialize;
-use zerocopy::FromBytes;
 
 /// A call to a server of this role.
 pub fn request(role: Role, bytes: &[u8]) -> Phrase {
@@ -116,13 +115,15 @@ impl Story<'_> {
             Kind::Gone => Phrase::new("Gone", ""),
             Kind::Interrupt => Phrase::new("Interrupt", detail),
             Kind::Start => Phrase::new("Start", format_args!("as process {from}")),
-            Kind::Exit => match <[u64; 4]>::read_from_bytes(payload).map(Ending::from_words) {
-                Ok(Ending::Exited(status)) => {
+            Kind::Exit => match event.ending() {
+                Some(Ending::Exited(status)) => {
                     let phrase = Phrase::new("Exit", format_args!("with status {status}"));
                     Phrase { failed: status != 0, ..phrase }
                 }
-                Ok(ending) => failure(Phrase { remark: plain(ending), ..Phrase::new("Exit", "") }),
-                Err(_) => undecoded("Exit", payload),
+                Some(ending) => {
+                    failure(Phrase { remark: plain(ending), ..Phrase::new("Exit", "") })
+                }
+                None => undecoded("Exit", payload),
             },
             Kind::Note => Phrase::new("Note", note(self.role(from), payload)),
             Kind::Dropped => failure(Phrase::new("Dropped", counted(detail, "event"))),

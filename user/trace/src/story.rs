@@ -2,7 +2,7 @@
 //!
 //! Two facts make that possible without any help from the servers. A process has one thread, so it
 //! has at most one call unanswered. And whatever a server sends is on behalf of the call that it
-//! took last, if it still owes the answer.
+//! took last, if it still owes the answer, or else of the supervisor's last signal to it.
 
 use crate::file::{self, Entry, Frame, Record, Unreadable};
 use crate::phrase::plain;
@@ -10,8 +10,10 @@ use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use runtime::Bytes;
+use runtime::abi::process::Ending;
 use runtime::abi::{Pid, trace as raw};
 use runtime::protocol::supervisor::{self, Role};
+use zerocopy::FromBytes;
 
 pub struct Process {
     /// Free of control characters.
@@ -57,7 +59,7 @@ pub struct Event<'a> {
     pub queued: u64,
     /// A call's answer, or an answer's call.
     pub partner: Option<u32>,
-    /// The call on whose behalf this happened.
+    /// The call, signal, start or exit on whose behalf this happened.
     pub cause: Option<u32>,
     /// The length of the chain of causes, and the process at its start.
     pub depth: u8,
@@ -84,8 +86,10 @@ pub struct Story<'a> {
     pub losses: Losses,
     /// Each client's unanswered call.
     waiting: BTreeMap<Pid, u32>,
-    /// The call that each server is working on.
+    /// The event that each server is working on.
     serving: BTreeMap<Pid, u32>,
+    /// The signal that each server works on between calls, until the call behind it is answered.
+    signalled: BTreeMap<Pid, u32>,
 }
 
 impl<'a> Story<'a> {
@@ -176,19 +180,40 @@ impl<'a> Story<'a> {
             },
             raw::Kind::Reply => self.answer(event(Kind::Reply, from, to)),
             raw::Kind::Failure => self.answer(event(Kind::Failure, from, to)),
-            raw::Kind::Post => _ = self.push(event(Kind::Post, from, to), Some(from)),
+            raw::Kind::Post => {
+                let post = self.push(event(Kind::Post, from, to), Some(from));
+                if from == Pid::SUPERVISOR {
+                    self.signalled.insert(to, post);
+                }
+            }
             // These two keep nothing for a handle, so every exit would add two idle lines.
             raw::Kind::Gone if matches!(self.role(to), Role::Supervisor | Role::Console) => {}
             raw::Kind::Gone => _ = self.push(event(Kind::Gone, from, to), Some(from)),
             raw::Kind::Interrupt => _ = self.push(event(Kind::Interrupt, to, to), Some(to)),
-            raw::Kind::Exit => {
-                self.waiting.remove(&from);
-                self.serving.remove(&from);
-                // The supervisor turns to this, and puts off the call that it took last.
-                self.serving.remove(&Pid::SUPERVISOR);
-                self.push(event(Kind::Exit, from, from), None);
-            }
+            raw::Kind::Exit => self.exit(event(Kind::Exit, from, from)),
             raw::Kind::Note => self.note(event(Kind::Note, from, from)),
+        }
+    }
+
+    /// A program's end stands alone. A server's lies under the request that killed it, and the
+    /// start of its successor under that.
+    fn exit(&mut self, exit: Event<'a>) {
+        self.waiting.remove(&exit.from);
+        self.serving.remove(&exit.from);
+        let is_server = self.role(exit.from) != Role::Program;
+        let killed = is_server && exit.ending() == Some(Ending::Killed);
+        let index = self.push(exit, killed.then_some(Pid::SUPERVISOR));
+        // The supervisor turns to this, and puts off the call that it took last.
+        self.serving.remove(&Pid::SUPERVISOR);
+        self.serving.extend(is_server.then_some((Pid::SUPERVISOR, index)));
+    }
+
+    /// What a server does before it takes its first call is part of starting it.
+    fn start(&mut self, pid: Pid, time: u64) {
+        let agent = (self.role(pid) != Role::Program).then_some(Pid::SUPERVISOR);
+        let start = self.push(Event::new(Kind::Start, time, pid, pid), agent);
+        if self.events[start as usize].cause.is_some() {
+            self.serving.insert(pid, start);
         }
     }
 
@@ -196,11 +221,12 @@ impl<'a> Story<'a> {
         if note.from == Pid::SUPERVISOR
             && let Some(pid) = self.introduce(note.payload)
         {
-            self.push(Event::new(Kind::Start, note.time, pid, pid), None);
-            return;
+            return self.start(pid, note.time);
         }
         match self.serving.get(&note.from).map(|&call| &mut self.events[call as usize]) {
-            Some(call) if call.note.is_empty() => call.note = note.payload,
+            Some(call) if call.kind == Kind::Call && call.note.is_empty() => {
+                call.note = note.payload
+            }
             _ => _ = self.push(note, Some(note.from)),
         }
     }
@@ -212,6 +238,7 @@ impl<'a> Story<'a> {
             if self.serving.get(&answer.from) == Some(&index) {
                 self.serving.remove(&answer.from);
             }
+            self.signalled.retain(|_, &mut post| self.events[post as usize].cause != Some(index));
             self.events[index as usize].partner = Some(self.events.len() as u32);
             let Event { cause, depth, origin, .. } = self.events[index as usize];
             answer = Event { partner: Some(index), cause, depth, origin, ..answer };
@@ -219,9 +246,10 @@ impl<'a> Story<'a> {
         self.events.push(answer);
     }
 
-    /// Adds an event, under the call that `agent` is working on.
+    /// Adds an event, under the one that `agent` is working on.
     fn push(&mut self, mut event: Event<'a>, agent: Option<Pid>) -> u32 {
-        if let Some(&index) = agent.and_then(|agent| self.serving.get(&agent)) {
+        let work = |agent| self.serving.get(&agent).or(self.signalled.get(&agent));
+        if let Some(&index) = agent.and_then(work) {
             let Event { depth, origin, .. } = self.events[index as usize];
             event = Event { cause: Some(index), depth: depth.saturating_add(1), origin, ..event };
         }
@@ -233,6 +261,7 @@ impl<'a> Story<'a> {
     fn gap(&mut self, kind: Kind, size: u64) {
         self.waiting.clear();
         self.serving.clear();
+        self.signalled.clear();
         let gap = Event { detail: size, ..Event::new(kind, self.now(), Pid::SELF, Pid::SELF) };
         match self.events.last_mut() {
             Some(last) if last.kind == kind => last.detail = last.detail.saturating_add(size),
@@ -262,6 +291,11 @@ impl Event<'_> {
             depth: 0,
             origin: from,
         }
+    }
+
+    /// For an exit: how the process ended.
+    pub fn ending(&self) -> Option<Ending> {
+        <[u64; 4]>::read_from_bytes(self.payload).ok().map(Ending::from_words)
     }
 
     /// Whether it stands for events that are lost.

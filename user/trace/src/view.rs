@@ -61,7 +61,11 @@ impl Story<'_> {
         let first = self.events.iter().find(|event| family.contains(&event.origin));
         let since = first.map_or(0, |event| event.time);
         move |event| {
-            let unasked = matches!(self.role(event.origin), Role::Files | Role::Disk);
+            let unasked = match self.role(event.origin) {
+                Role::Files | Role::Disk => true,
+                Role::Supervisor => event.cause.is_some(),
+                _ => false,
+            };
             // A process is unknown if its start was dropped. It may well be one of the family.
             let unknown = !self.processes.contains_key(&event.origin);
             family.contains(&event.origin) || ((unasked || unknown) && event.time >= since)
