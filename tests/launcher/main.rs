@@ -7,4 +7,5 @@ mod boot;
 mod copy;
 mod endings;
 mod gdb;
+mod help;
 mod mkfs;

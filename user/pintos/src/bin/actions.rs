@@ -19,6 +19,11 @@ use runtime::io::{self, Read, Write};
 use runtime::process::{self, Command};
 use runtime::{Bytes, Error, Result, env, eprintln, fs, println, system};
 
+const HELP: &str = "\
+usage: pintos-actions [greet | run LINE | ls | cat FILE | rm FILE | shell | off]...
+Do what a Pintos kernel does with its command line. 'sapwood pintos' starts this.
+";
+
 runtime::main!(main);
 
 fn main() -> Result<i32> {
@@ -27,6 +32,7 @@ fn main() -> Result<i32> {
         let takes_operand = matches!(action, b"run" | b"cat" | b"rm" | b"rukt" | b"rtkt");
         let operand = if takes_operand { arguments.next().unwrap_or_default() } else { action };
         let result = match action {
+            b"--help" => return io::stdout().write_all(HELP.as_bytes()).map(|()| 0),
             b"greet" => greet(),
             b"run" => run(operand),
             b"ls" => list(),

@@ -29,9 +29,19 @@ use runtime::io::{self, Write};
 use runtime::{Bytes, Result, env, eprintln, process};
 use settings::Settings;
 
+const HELP: &str = "\
+usage: ./PINTOS-PROGRAM [ARGUMENT]...
+pintos-loader runs in place of a Pintos program that is started, and is no command itself.
+";
+
 runtime::main!(main);
 
 fn main() -> Result<i32> {
+    if process::own_program().metadata().is_err() {
+        let asked = env::args().nth(1) == Some(b"--help");
+        let mut to = if asked { io::stdout() } else { io::stderr() };
+        return to.write_all(HELP.as_bytes()).map(|()| if asked { 0 } else { 2 });
+    }
     let loaded = load();
     process::report_loaded(loaded.as_ref().map(drop).map_err(|error| *error))?;
     let (mut program, mut processor) = loaded?;
