@@ -33,9 +33,14 @@ install -D --strip "$binary" "$usr/bin/sapwood"
 "$binary" completions fish | put share/fish/vendor_completions.d/sapwood.fish
 put share/doc/sapwood/copyright <LICENSE
 licences | gzip -9n | put share/doc/sapwood/crate-licences.gz
-for page in README.md docs/*; do
-    if [[ -f $page ]]; then put "share/doc/sapwood/$page" <"$page"; fi
-done
+
+# The manual comes with the source, which it links to and gdb can show.
+{
+    printf '%s\n' README.md docs microkernel servers drivers user host
+    grep -hoP '\]\(\.\./\K[^)#]+' docs/*.md
+    grep -oP '\]\(\K[^)#:]+(?=[)#])' README.md
+} | xargs -d '\n' -I{} find {} -name target -prune -o -type f -print | sort -u |
+    while read -r file; do put "share/doc/sapwood/$file" <"$file"; done
 
 glibc=$(grep -aoE 'GLIBC_2\.[0-9]+' "$binary" | sort -V | tail -1)
 architecture=$(dpkg --print-architecture)
@@ -53,7 +58,8 @@ Priority: optional
 Description: small multi-server operating system that boots in QEMU
  Sapwood is a microkernel with its file server and drivers in user mode.
  This package has the whole system, and the launcher that boots it, makes
- its ext3 disk images and copies files to and from them.
+ its disk images and copies files to and from them. The manual and the
+ source are in /usr/share/doc/sapwood.
 END
 (cd "$work/deb" && find usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
 

@@ -44,6 +44,14 @@ fn cargo_install_the_deb_and_the_tarball_all_work() {
         for words in ["--timeout", "SAPWOOD MKFS", "--no-journal", "EXIT STATUS"] {
             assert!(page.contains(words), "{page}");
         }
+        let links = format!(
+            r"cd {share}/doc/sapwood; for page in README.md docs/*.md; do
+                grep -oP '\]\(\K[^)#:]+(?=[)#])' $page | while read -r link; do
+                    test -e $(dirname $page)/$link && echo found || echo $page: $link
+                done
+            done | sort -u"
+        );
+        assert_eq!(script(&system, &links), "found\n");
         let complete = format!(
             "cd {share}; zsh -n zsh/*/_sapwood
             bash -c '. bash-completion/completions/sapwood; COMP_WORDS=(sapwood --driver v)
