@@ -21,6 +21,11 @@ fn words_expand_as_in_dash() {
         r#"HOME=/h; echo ~ ~/a "~" \~ a~ {} '{a,b}'"#,
         r#"a=1 b=$a; a=2 sh -c 'echo $a $b'; echo $a $b"#,
         r#"v='1  *'; export a=$v b; b=2; c=3; sh -c 'echo "$a" $b $c; b=4; sh -c "echo \$b"'"#,
+        "a=1 b=$a sh -c 'echo $a$b'; echo $a$b; a=1; a=2 a=$a$a sh -c 'echo $a'; sh -c 'echo $a'",
+        "mkdir d; HOME=d cd; touch f; a=1 :; b=2 export c; d=3 true; e=4 nope; echo $a $b $d $e",
+        "ab=1; echo $a\\\nb $\\\nab ${\\\na\\\nb\\\n} \"$a\\\nb\" &\\\n& false |\\\n| echo $\\\n?",
+        "a\\\nb\\\n=1; echo $ab >\\\n> f; ls no 2\\\n>\\\n&\\\n1 > g > /dev/null 2\\\n> f; >f; HOME=h; echo ~\\\n/",
+        "echo 'a\\\nb' c\\\\\necho d # e\\\necho f\\\n#g \\\n#h\\\necho \"'\\\n\" \\'\\\ni",
         "export a=1; a=2 sh -c 'echo $a'; true && sh -c 'echo $a' & wait",
     ]);
 }
@@ -44,11 +49,13 @@ fn commands_combine_as_in_dash() {
         "mkdir -p a/b; cd a/b; touch f; cd ..; cd - > /dev/null; ls; cd missing || ls; cd -P ../..; ls",
         "mkdir a; sh -c 'cd a'; cd a & wait; ls; HOME=a; cd; touch f",
         "sh -c 'exit 3' & p=$!; false & wait $!; echo $?; wait $p; echo $?; wait; wait 99999 2> /dev/null",
+        "true & nope & echo $?; wait $!; echo $?; mkdir d; ./d & echo $?; wait $!; echo $?",
+        "cat < no & echo $?; wait $! || echo failed; set -eu; nope & echo $unset & wait; echo on",
         "x=1; false; echo $? $x > a && echo b > b & wait; cat a b",
         "set -e; false || echo a; false && echo b; set +e; false; set -e; false; echo no",
         "set -eu; e=; echo $e \"$@\"; echo $unset; echo no",
         "set -z; echo no",
-        "sh -xc 'a=1; echo $a b' 2>&1; sh -ec 'false; echo no'",
+        "sh -xc 'a=1 b=2; c=3 echo $a b' 2>&1; sh -ec 'false; echo no'",
         "echo 'echo $0 $1; exit 4' > s; sh s arg; echo $?; sh < s",
         "echo a\necho 'b\necho c",
         "echo a;; echo b",
@@ -129,19 +136,30 @@ fn crlf_a_byte_order_mark_and_no_last_newline_change_nothing() {
 }
 
 #[test]
-fn utf16_scripts_are_refused_by_name() {
-    let marked = format!("\u{feff}{SCRIPT}");
+fn utf16_scripts_run_if_they_are_marked() {
+    // Each of the first two characters has the byte of a newline in it.
+    let script = format!("\u{feff}{SCRIPT}echo 上\u{a0a}🌲\nfalse\necho on").replace('\n', "\r\n");
+    let (stopped, printed) =
+        (format!("{PRINTED}上\u{a0a}🌲\n"), format!("{PRINTED}上\u{a0a}🌲\non\n"));
     for order in [u16::to_le_bytes, u16::to_be_bytes] {
         let system = System::new();
-        let [marked, bare] =
-            [&marked, SCRIPT].map(|text| Vec::from_iter(text.encode_utf16().flat_map(order)));
-        system.write("/s", &marked);
-        for run in [system.pipe(marked), system.pipe(bare), system.run("./s")] {
-            assert!(
-                run.status == 2 && run.stdout.is_empty() && run.stderr.contains("UTF-16"),
-                "{run:?}"
-            );
-        }
+        let encode = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(order));
+        system.write("/s", encode(&script));
+        system.write("/snake", encode("\u{feff}#!/bin/python\n"));
+        system.write("/half", [encode("\u{feff}\n"), order(0xd800).into()].concat());
+        system.write("/bare", encode(SCRIPT));
+        system.write("/wider", b"\xff\xfe\0\0:\0\0\0");
+        assert_eq!(system.pipe(encode(&script)).ok(), printed);
+        assert_eq!(system.ok("./s; sh s; sh < s"), format!("{stopped}{printed}{printed}"));
+        dash::complains(
+            &system,
+            &[
+                ("./snake", 126, "sh: ./snake: it needs /bin/python"),
+                ("./half", 2, "./half: line 2: the input starts as UTF-16, but"),
+                ("sh bare", 2, "bare: line 1: the input is not text: it holds a NUL byte (UTF-16"),
+                ("./wider", 2, "./wider: line 1: the input is UTF-32"),
+            ],
+        );
     }
 }
 

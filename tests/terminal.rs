@@ -2,7 +2,8 @@
 
 mod support;
 
-use rustix::termios;
+use rustix::process::{Pid, Signal, kill_process};
+use rustix::termios::{self, Winsize};
 use std::fs::File;
 use std::io::{Read, Write};
 use std::process::Child;
@@ -73,6 +74,13 @@ impl Terminal {
         }
     }
 
+    /// Pastes, as a terminal does that has been asked to mark pastes.
+    #[track_caller]
+    fn paste(&mut self, text: &str, expected: &str) {
+        assert!(self.emulator.screen().bracketed_paste());
+        self.press(&format!("\x1b[200~{text}\x1b[201~"), expected);
+    }
+
     /// Types what ends the run, and returns its status. The terminal must be as it was.
     #[track_caller]
     fn leave(mut self, keys: &str) -> i32 {
@@ -124,6 +132,34 @@ fn lines_are_edited_and_recalled() {
     assert_eq!(terminal.screen(), "sapwood:/$ echo 日é本!\n日é本!\nsapwood:/$");
     terminal.press("cat > f\rpasted\r\x04cat f\r", "$ cat f\npasted\nsapwood:/$");
     assert_eq!(terminal.leave(CTRL_D), 0);
+}
+
+#[test]
+fn a_paste_is_text_and_its_marks_reach_no_command() {
+    let system = System::new();
+    let mut terminal = Terminal::open(&system, 80);
+    terminal.paste("echo a\tb; echo 'c\td' > f\recho e", "\na b\nsapwood:/$ echo e");
+    terminal.paste("\rsh -c 'echo reading; cat > g'\rtouch dropped\r", "\nreading");
+    assert!(!terminal.emulator.screen().bracketed_paste());
+    terminal.press(CTRL_C, "\nreading\n^C\nsapwood:/$");
+    assert_eq!(terminal.leave(CTRL_D), 130);
+    assert_eq!(system.ok("cat *"), "c\td\n");
+}
+
+#[test]
+fn a_narrowed_terminal_gets_the_line_drawn_afresh() {
+    let system = System::new();
+    let mut terminal = Terminal::open(&system, 80);
+    let line = format!("echo {}", "x".repeat(145));
+    terminal.press(&format!("{CTRL_L}{line}"), "x\nx");
+    let size = Winsize { ws_row: ROWS, ws_col: 60, ws_xpixel: 0, ws_ypixel: 0 };
+    termios::tcsetwinsize(&terminal.device.0, size).unwrap();
+    terminal.emulator.screen_mut().set_size(ROWS, 60);
+    kill_process(Pid::from_child(&terminal.launcher), Signal::WINCH).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    terminal.press(&format!("{CTRL_A}#"), &format!("\n{}", "x".repeat(42)));
+    assert_eq!(terminal.screen().replace('\n', ""), format!("sapwood:/$ #{line}"));
+    assert_eq!(terminal.emulator.screen().cursor_position(), (0, 12));
 }
 
 #[test]

@@ -5,6 +5,8 @@ use std::io::{self, IsTerminal, stdin, stdout};
 
 /// The value that turns a special key off.
 const DISABLED: u8 = 0;
+/// Ends the marking of pastes, which a guest that is stopped at its prompt leaves on.
+const PLAIN_PASTES: &[u8] = b"\x1b[?2004l";
 
 /// Restores the terminal when it is dropped.
 pub struct Raw(Termios);
@@ -32,6 +34,7 @@ impl Raw {
 
 impl Drop for Raw {
     fn drop(&mut self) {
+        let _ = rustix::io::write(stdout(), PLAIN_PASTES);
         let _ = termios::tcsetattr(stdin(), OptionalActions::Now, &self.0);
     }
 }

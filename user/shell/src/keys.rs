@@ -28,15 +28,37 @@ pub enum Key {
 
 const ESCAPE: u8 = 0x1b;
 
+/// Asks a terminal to put marks around what is pasted.
+pub const MARK_PASTES: &str = "\x1b[?2004h";
+/// Asks it to stop that.
+pub const PLAIN_PASTES: &str = "\x1b[?2004l";
+
 /// Holds the start of a UTF-8 character or of an escape sequence until the rest arrives.
 #[derive(Default)]
 pub struct Decoder {
     pending: alloc::vec::Vec<u8>,
+    pasting: bool,
 }
 
 impl Decoder {
+    /// Whether a paste has begun and not ended.
+    pub fn is_pasting(&self) -> bool {
+        self.pasting
+    }
+
     /// Takes one byte. Sequences that mean nothing here are dropped whole.
+    /// What is pasted is text and line ends: it neither completes nor edits.
     pub fn feed(&mut self, byte: u8) -> Option<Key> {
+        let key = self.decode(byte)?;
+        self.pasting &= key != Key::Interrupt;
+        match key {
+            Key::Tab if self.pasting => Some(Key::Text('\t')),
+            Key::Text(_) | Key::Enter => Some(key),
+            _ => (!self.pasting).then_some(key),
+        }
+    }
+
+    fn decode(&mut self, byte: u8) -> Option<Key> {
         let continues = match self.pending.first() {
             Some(&ESCAPE) => (b' '..=0x7f).contains(&byte) && self.pending.len() < 32,
             _ => byte & 0xc0 == 0x80,
@@ -47,6 +69,10 @@ impl Decoder {
         self.pending.push(byte);
         let key = match &self.pending[..] {
             [ESCAPE] | [ESCAPE, b'[' | b'O'] | [ESCAPE, b'[', .., b' '..=b'?'] => return None,
+            mark @ (b"\x1b[200~" | b"\x1b[201~") => {
+                self.pasting = mark == b"\x1b[200~";
+                None
+            }
             [ESCAPE, sequence @ ..] => escaped(sequence),
             [byte] if byte.is_ascii_control() => control(*byte),
             bytes => match str::from_utf8(bytes) {

@@ -7,8 +7,10 @@
 extern crate alloc;
 
 pub mod editor;
+pub mod encoding;
 pub mod keys;
 pub mod limits;
+mod lines;
 pub mod parser;
 pub mod pattern;
 pub mod screen;

@@ -4,6 +4,8 @@
 pub const MAX_LINE: usize = 64 * 1024;
 /// The most bytes that the words of one command, or the steps of one pattern, may expand to.
 pub const MAX_EXPANSION: usize = 128 * 1024;
+/// How many characters of a paste are read before its first line runs.
+pub const MAX_PASTE: usize = 256 * 1024;
 /// How many lines the history holds.
 pub const HISTORY: usize = 500;
 /// How many ended background jobs keep their status for `wait`.

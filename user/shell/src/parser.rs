@@ -1,7 +1,7 @@
 //! Turns one command line into [`List`]s. It takes further lines only while a quote, a `\`, a `&&`
 //! or a `||` leaves the command unfinished, so the rest of the input stays for the commands to read.
 
-use crate::limits::MAX_LINE;
+use crate::lines::Lines;
 use crate::syntax::{Command, Condition, Destination, List, Piece, Redirection, SyntaxError, Word};
 use alloc::vec::Vec;
 
@@ -10,7 +10,6 @@ type Result<T> = core::result::Result<T, SyntaxError>;
 /// The bytes that end a word unless they are quoted.
 pub const SEPARATORS: &[u8] = b" \t\r\n;&|<>()";
 
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const KEYWORDS: [&str; 17] = [
     "if", "then", "elif", "else", "fi", "for", "while", "until", "do", "done", "case", "esac",
     "function", "{", "}", "!", "[[",
@@ -18,8 +17,8 @@ const KEYWORDS: [&str; 17] = [
 
 /// Parses the command that starts with `line`, and calls `more` for each further line that it needs.
 pub fn parse(line: &[u8], more: &mut dyn FnMut() -> Option<Vec<u8>>) -> Result<Vec<List>> {
-    let mut parser = Parser { text: Vec::new(), at: 0, more };
-    parser.add_line(line)?;
+    let mut parser = Parser { lines: Lines::new(more), at: 0 };
+    parser.lines.add(line.to_vec())?;
     let mut lists = Vec::new();
     loop {
         parser.skip_blanks()?;
@@ -40,48 +39,25 @@ fn is_name_byte(byte: &u8) -> bool {
 }
 
 struct Parser<'a> {
-    /// The lines so far, each ended by one `\n`.
-    text: Vec<u8>,
+    lines: Lines<'a>,
     at: usize,
-    more: &'a mut dyn FnMut() -> Option<Vec<u8>>,
 }
 
 impl Parser<'_> {
-    /// The one place where a byte-order mark, CRLF and a missing last newline are evened out.
-    fn add_line(&mut self, line: &[u8]) -> Result<()> {
-        if [&b"\xff\xfe"[..], b"\xfe\xff", b"\0\0\xfe\xff"]
-            .iter()
-            .any(|mark| line.starts_with(mark))
-        {
-            return Err(SyntaxError::WideText);
-        }
-        if line.contains(&0) {
-            return Err(SyntaxError::Binary);
-        }
-        let mut line = line.strip_suffix(b"\n").unwrap_or(line);
-        if self.text.len() + line.len() > MAX_LINE {
-            return Err(SyntaxError::TooLong);
-        }
-        while let Some(rest) = line.strip_suffix(b"\r").or(line.strip_prefix(BYTE_ORDER_MARK)) {
-            line = rest;
-        }
-        self.text.extend_from_slice(line);
-        self.text.push(b'\n');
-        Ok(())
-    }
-
     /// Reads on if all the text so far is used. Returns whether there is more.
     fn go_on(&mut self) -> Result<bool> {
-        if self.peek().is_none()
-            && let Some(line) = (self.more)()
-        {
-            self.add_line(&line)?;
+        if self.peek().is_none() {
+            self.lines.read()?;
         }
         Ok(self.peek().is_some())
     }
 
     fn rest(&self) -> &[u8] {
-        &self.text[self.at..]
+        &self.lines.text[self.at..]
+    }
+
+    fn since(&self, start: usize) -> &[u8] {
+        &self.lines.text[start..self.at]
     }
 
     fn peek(&self) -> Option<u8> {
@@ -97,18 +73,12 @@ impl Parser<'_> {
     fn take_while(&mut self, wanted: impl Fn(&u8) -> bool) -> &[u8] {
         let start = self.at;
         self.at += self.rest().iter().take_while(|byte| wanted(byte)).count();
-        &self.text[start..self.at]
+        self.since(start)
     }
 
-    /// Skips spaces, escaped newlines and a comment.
+    /// Skips spaces and a comment.
     fn skip_blanks(&mut self) -> Result<()> {
-        loop {
-            self.take_while(|byte| b" \t".contains(byte));
-            if !self.eat(b"\\\n") {
-                break;
-            }
-            self.go_on()?;
-        }
+        self.take_while(|byte| b" \t".contains(byte));
         if self.peek() == Some(b'#') {
             self.take_while(|byte| !b"\r\n".contains(byte));
         }
@@ -135,7 +105,7 @@ impl Parser<'_> {
             }
             commands.push((condition, self.command()?));
         }
-        let text = self.text[start..self.at].to_vec();
+        let text = self.since(start).to_vec();
         let background = !self.eat(b";") && self.eat(b"&");
         Ok(List { commands, background, text })
     }
@@ -257,7 +227,7 @@ impl Parser<'_> {
             add_text(word, b"", true);
         }
         while self.go_on()? {
-            let byte = self.text[self.at];
+            let byte = self.rest()[0];
             self.at += 1;
             match byte {
                 _ if byte == quote => return Ok(()),
@@ -271,10 +241,6 @@ impl Parser<'_> {
     /// Handles a byte outside single quotes, where `\`, `$` and `` ` `` have a meaning.
     fn special(&mut self, byte: u8, quoted: bool, word: &mut Word) -> Result<()> {
         match (byte, self.peek()) {
-            (b'\\', Some(b'\n')) => {
-                self.at += 1;
-                self.go_on()?;
-            }
             (b'\\', Some(b'\r')) if !quoted => return Err(SyntaxError::CarriageReturn),
             (b'\\', Some(next)) if !quoted || b"$`\"\\".contains(&next) => {
                 self.at += 1;
@@ -330,6 +296,9 @@ fn plain_text(word: &Word) -> Option<&[u8]> {
 }
 
 fn refuse_keyword(word: &Word) -> Result<()> {
+    if plain_text(word) == Some(b".") {
+        return Err(SyntaxError::Unsupported("'.' (run the script with sh)"));
+    }
     let keyword = KEYWORDS.into_iter().find(|keyword| Some(keyword.as_bytes()) == plain_text(word));
     keyword.map_or(Ok(()), |keyword| Err(SyntaxError::Keyword(keyword)))
 }

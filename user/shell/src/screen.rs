@@ -14,12 +14,14 @@ pub struct Screen {
     width: usize,
     shown: String,
     cursor: Cell,
+    /// How many bytes of `shown` are before the cursor.
+    offset: usize,
 }
 
 impl Screen {
     /// For a terminal of this width, whose cursor is at the start of an empty row.
     pub fn new(width: usize) -> Screen {
-        Screen { width, shown: String::new(), cursor: (0, 0) }
+        Screen { width, shown: String::new(), cursor: (0, 0), offset: 0 }
     }
 
     /// Gets to the start of an empty row, without losing output that had no last newline. A row of
@@ -28,9 +30,23 @@ impl Screen {
         format!("{}\r\x1b[K", " ".repeat(self.width))
     }
 
-    /// Shows `text`, with the cursor at the byte offset `cursor`.
+    /// Follows the terminal to this width. If that is new, the rows are erased for [`Self::show`]
+    /// to draw afresh. The terminal is taken to have wrapped them anew, as most do.
+    pub fn resize(&mut self, width: usize) -> String {
+        if core::mem::replace(&mut self.width, width) == width {
+            return String::new();
+        }
+        let mut output = String::from("\r");
+        self.cursor = (self.cell_after(&self.shown[..self.offset]).0, 0);
+        self.go((0, 0), &mut output);
+        *self = Screen::new(width);
+        output + "\x1b[J"
+    }
+
+    /// Shows `text`, with the cursor at the byte offset `cursor`. A tab shows as a space.
     pub fn show(&mut self, text: String, cursor: usize) -> String {
-        let mut output = String::new();
+        let (text, mut output) = (text.replace('\t', " "), String::new());
+        self.offset = cursor;
         if text != self.shown {
             let pairs = text.chars().zip(self.shown.chars());
             let mut same =

@@ -1,5 +1,7 @@
 //! Telling from a file's first bytes whether it is a script for this shell.
 
+use crate::encoding::Encoding;
+use alloc::vec::Vec;
 use sapwood_utils::path;
 
 /// How many bytes [`classify`] wants to see.
@@ -18,7 +20,15 @@ pub enum Start<'a> {
     Binary,
 }
 
-/// UTF-16 counts as a script, so that the shell can say what is wrong with it.
+/// The first bytes of a file as [`classify`] takes them: of UTF-16, the first line, decoded.
+pub fn readable(start: &[u8]) -> Vec<u8> {
+    match Encoding::of(start) {
+        Encoding::Plain => start.to_vec(),
+        encoding => encoding.decode(encoding.first_line(start)).unwrap_or_default(),
+    }
+}
+
+/// UTF-32 counts as a script, so that the shell can say what is wrong with it.
 pub fn classify(start: &[u8]) -> Start<'_> {
     let is_text = |byte: &u8| !byte.is_ascii_control() || b"\t\n\x0c\r\x1b".contains(byte);
     match start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start) {
@@ -31,7 +41,7 @@ pub fn classify(start: &[u8]) -> Start<'_> {
                 _ => Start::Script(words.next().filter(|word| !matches!(*word, b"-" | b"--"))),
             }
         }
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Start::Script(None),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Start::Script(None),
         text if text.iter().all(is_text) => Start::Script(None),
         _ => Start::Binary,
     }

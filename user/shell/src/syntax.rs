@@ -80,9 +80,11 @@ pub enum SyntaxError {
     Braces,
     #[error("the line is too long (the limit is 65,536 bytes)")]
     TooLong,
-    #[error("the input is UTF-16 or UTF-32: save it as UTF-8")]
-    WideText,
-    #[error("the input is not text: it holds a NUL byte (if it is UTF-16, save it as UTF-8)")]
+    #[error("the input is UTF-32: save it as UTF-8")]
+    Utf32,
+    #[error("the input starts as UTF-16, but this line has half a character")]
+    BrokenUtf16,
+    #[error("the input is not text: it holds a NUL byte (UTF-16 needs its byte-order mark)")]
     Binary,
     #[error("a carriage return stands alone: end lines with LF or CRLF")]
     CarriageReturn,

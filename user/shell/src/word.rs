@@ -27,10 +27,10 @@ impl Partial {
                 (None, '<' | '>') => {
                     word = Partial { command: character.into(), ..Partial::default() }
                 }
-                (None, ' ') if word.command.is_empty() => {
+                (None, ' ' | '\t') if word.command.is_empty() => {
                     word.command = core::mem::take(&mut word.text)
                 }
-                (None, ' ') => word.text.clear(),
+                (None, ' ' | '\t') => word.text.clear(),
                 _ => word.text.push(character),
             }
         }

@@ -27,7 +27,9 @@ fn keys_edit_the_line() {
         ("ab cd\x01\x1bf\x15", "| cd"),
         ("é日e\u{301}\x7f\x02", "é|日"),
         ("e\u{301}x\x01\x06", "e\u{301}|x"),
-        ("a\x1b[15~\x1b[200~b\x1bx\x1a\x1b\x02", "a|b"),
+        ("a\x1b[15~\x1b[201~b\x1bx\x1a\x1b\x02", "a|b"),
+        ("\x1b[200~a\tb\x15\x7f\x1b[D\x1b[201~\t\x02", "a\t|b"),
+        ("\x1b[200~ab\x03\x02", "a|b"),
     ];
     for (typed, line) in cases {
         assert_eq!(after(typed.as_bytes()), line, "{typed:?}");
@@ -40,6 +42,21 @@ fn history_skips_repeats_and_keeps_the_draft() {
     assert_eq!(after(b"a\rb\rb\r \r\x1b[A\x1b[A"), "a|");
     assert_eq!(after(b"a\rb\r\x10\x10\x10\x0e"), "b|");
     assert_eq!(after(b"a\rdraft\x1b[A\x1b[B\x1b[B"), "draft|");
+}
+
+#[test]
+fn a_new_width_draws_the_line_afresh() {
+    let text = format!("$ {}", "0123456789".repeat(15));
+    for (old, new) in [(80, 60), (80, 38), (60, 80), (80, 200)] {
+        let mut screen = Screen::new(old);
+        screen.show(text.clone(), text.len());
+        // A terminal that has wrapped its rows anew shows what a new one of that width would.
+        let mut terminal = vt100::Parser::new(20, new, 0);
+        terminal.process(format!("earlier\r\n{text}.\x08").as_bytes());
+        terminal.process((screen.resize(new.into()) + &screen.show(text.clone(), 2)).as_bytes());
+        assert_eq!(terminal.screen().contents().trim_end(), format!("earlier\n{text}"));
+        assert_eq!(terminal.screen().cursor_position(), (1, 2));
+    }
 }
 
 #[test]

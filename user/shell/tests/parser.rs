@@ -80,8 +80,17 @@ fn line_endings_and_a_byte_order_mark_change_nothing() {
 }
 
 #[test]
+fn a_line_may_be_continued_anywhere() {
+    let line = r#"ab=~/x cd "$ef${gh}" $? 2>>i <j 2>&1 && export k=$l || m& n"#;
+    for at in 0..=line.len() {
+        let continued = format!("{}\\\n{}", &line[..at], &line[at..]);
+        assert_eq!(first(continued.as_bytes()), first(line.as_bytes()), "{continued}");
+    }
+}
+
+#[test]
 fn what_cannot_be_run_is_refused_by_name() {
-    let cases: [(&[u8], &str); 24] = [
+    let cases: [(&[u8], &str); 25] = [
         (b"a | b", "pipes"),
         (b"a 'b", "closing '"),
         (b"a \"b\nc", "closing \""),
@@ -103,7 +112,8 @@ fn what_cannot_be_run_is_refused_by_name() {
         (b"IFS=: a", "IFS"),
         (b"(a)", "'( )'"),
         (b"a; for b", "'for'"),
-        (b"\xff\xfea\0", "UTF-16"),
+        (b"\xff\xfe\0\0", "UTF-32"),
+        (b". a", "'.'"),
         (b"a\0", "NUL"),
         (b"# a\rb\r", "carriage return"),
     ];

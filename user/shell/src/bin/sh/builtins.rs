@@ -79,14 +79,22 @@ pub fn find(name: &[u8]) -> Option<&'static Builtin> {
     BUILTINS.iter().find(|builtin| builtin.name().as_bytes() == name)
 }
 
+/// A command's words without `privileged`, if a command follows that.
+pub fn without_prefix(words: &[Vec<u8>]) -> &[Vec<u8>] {
+    match words {
+        [prefix, name, ..] if prefix == b"privileged" && name != b"--help" => &words[1..],
+        _ => words,
+    }
+}
+
+/// Whether the assignments before this command outlast it, as POSIX has it for a few builtins.
+pub fn keeps_assignments(name: &[u8]) -> bool {
+    matches!(name, b":" | b"export" | b"set")
+}
+
 impl Builtin {
     pub fn name(&self) -> &'static str {
         self.usage.split(' ').next().unwrap_or_default()
-    }
-
-    /// Whether a program's name follows.
-    pub fn is_prefix(&self) -> bool {
-        self.name() == "privileged"
     }
 
     fn help(&self) -> String {

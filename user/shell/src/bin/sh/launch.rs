@@ -30,7 +30,7 @@ impl Launch<'_> {
         let path = [if name.contains(&b'/') { &b""[..] } else { b"/bin/" }, name].concat();
         let mut start = [0; script::START];
         let length = File::open(&path).and_then(|file| file.read_at(&mut start, 0));
-        match script::classify(&start[..length.map_err(failed)?]) {
+        match script::classify(&script::readable(&start[..length.map_err(failed)?])) {
             Start::Script(option) => {
                 let mut shell = Command::new("sh");
                 shell.args(option).arg("--").arg(path);

@@ -6,6 +6,7 @@
 
 extern crate alloc;
 
+mod beside;
 mod builtins;
 mod complete;
 mod condition;
@@ -106,16 +107,7 @@ fn serve(shell: &mut Shell, mut source: Source) -> u8 {
         match lists {
             _ if abandoned => {}
             Ok(lists) => shell.run(&lists),
-            Err(error) => {
-                match shell.line_number {
-                    line @ 2.. if shell.script.is_none() => eprintln!("sh: line {line}: {error}"),
-                    _ => eprintln!("{}: {error}", shell.origin()),
-                }
-                shell.variables.status = MISUSE;
-                if !shell.interactive {
-                    return MISUSE;
-                }
-            }
+            Err(error) => shell.refuse(error),
         }
     }
 }

@@ -12,12 +12,12 @@ use crate::place::Place;
 use crate::streams::Streams;
 use crate::variables::{Options, Variables};
 use alloc::format;
-use alloc::string::{String, ToString};
+use alloc::string::String;
 use alloc::vec::Vec;
 use runtime::fs::{self, File};
 use runtime::process::{self, Child, Ending};
 use runtime::{Bytes, Error, eprintln, io};
-use shell::syntax::{Command, Condition, Destination, List};
+use shell::syntax::{Command, Condition, Destination, List, SyntaxError};
 
 /// How many restarts in a row one command sits through.
 const RESTARTS: usize = 5;
@@ -35,6 +35,13 @@ pub struct Shell {
     pub line_number: usize,
     /// Standard input was a file, and went with the file server.
     input_lost: bool,
+}
+
+/// How far a command has got when the shell is free again.
+pub enum Started {
+    /// A program, and its name.
+    Running(Child, Vec<u8>),
+    Finished(u8),
 }
 
 impl Shell {
@@ -56,6 +63,18 @@ impl Shell {
     pub fn origin(&self) -> String {
         self.script
             .map_or("sh".into(), |path| format!("{}: line {}", Bytes(path), self.line_number))
+    }
+
+    /// Reports a line that cannot be run. Only a shell on a terminal goes on.
+    pub fn refuse(&mut self, error: SyntaxError) {
+        match self.line_number {
+            line @ 2.. if self.script.is_none() => eprintln!("sh: line {line}: {error}"),
+            _ => eprintln!("{}: {error}", self.origin()),
+        }
+        self.variables.status = MISUSE;
+        if !self.interactive {
+            process::exit(MISUSE.into());
+        }
     }
 
     /// Runs one command line.
@@ -82,7 +101,7 @@ impl Shell {
             if self.stopped || *condition == skipped {
                 continue;
             }
-            self.attempt(true, |shell, streams| shell.execute(command, None, streams));
+            self.attempt(true, |shell, streams| shell.execute(command, streams));
             let untested = index + 1 == list.commands.len();
             self.stopped |= self.options.stop_on_failure && untested && self.variables.status != 0;
         }
@@ -137,85 +156,64 @@ impl Shell {
         Ok(back)
     }
 
-    /// Starts a list in the background: a lone program directly, and anything else in a new shell.
-    fn start_job(&mut self, list: &List, streams: &mut Streams) -> Result<u8, Failure> {
-        if let [(_, command)] = &list.commands[..] {
-            let words = self.expand(&command.words)?;
-            if words.first().is_some_and(|name| builtins::find(name).is_none_or(|b| b.is_prefix()))
-            {
-                return self.execute(command, Some(&list.text), streams);
-            }
+    /// Runs one command to its end.
+    fn execute(&mut self, command: &Command, streams: &mut Streams) -> Result<u8, Failure> {
+        let words = self.expand(&command.words)?;
+        match self.start(command, &words, false, streams)? {
+            Started::Running(child, name) => self.await_child(child, &name),
+            Started::Finished(status) => Ok(status),
         }
-        let Variables { status, arguments, named, .. } = &self.variables;
-        let mut words = Vec::new();
-        let pairs = named.iter().map(|(name, value)| [name, &b"="[..], value].concat());
-        for pair in pairs.chain([format!("?={status}").into_bytes()]) {
-            words.extend([b"--set".to_vec(), pair]);
-        }
-        words.push(format!("-c{}", self.options.letters()).into_bytes());
-        let words = words.iter().map(Vec::as_slice).chain([b"--", &list.text[..]]);
-        let launch = Launch {
-            name: b"sh",
-            arguments: &words.chain(arguments.iter().copied()).collect::<Vec<_>>(),
-            environment: &self.variables.environment().collect::<Vec<_>>(),
-            privileged: false,
-            background: true,
-        };
-        let child = launch.spawn(streams)?;
-        Ok(self.add_job(&child, &list.text))
     }
 
-    fn add_job(&mut self, child: &Child, text: &[u8]) -> u8 {
-        self.jobs.add(child.id(), text);
-        self.variables.set(b"!", child.id().0.to_string().into_bytes());
-        if self.interactive {
-            eprintln!("[{}]", child.id().0);
-        }
-        0
-    }
-
-    /// Runs one command. With the text of a `job`, it runs in the background.
-    fn execute(
+    /// Starts a command whose `words` have been expanded. Its assignments are made from left to
+    /// right, so each sees those before it, and most last only until it has started.
+    pub fn start(
         &mut self,
         command: &Command,
-        job: Option<&[u8]>,
+        words: &[Vec<u8>],
+        background: bool,
         streams: &mut Streams,
-    ) -> Result<u8, Failure> {
-        let words = self.expand(&command.words)?;
-        let words: Vec<&[u8]> = words.iter().map(Vec::as_slice).collect();
+    ) -> Result<Started, Failure> {
         self.redirect(command, streams)?;
-        let mut assigned = Vec::new();
+        let names = command.assignments.iter().map(|(name, _)| &name[..]);
+        let lasting = words.first().is_none_or(|name| builtins::keeps_assignments(name));
+        let earlier = self.variables.export_for_now(names.filter(|_| !lasting));
+        let started =
+            self.assign(command, words).and_then(|()| self.call(words, background, streams));
+        self.variables.restore(earlier);
+        started
+    }
+
+    /// Makes a command's assignments, and with `set -x` shows the command.
+    fn assign(&mut self, command: &Command, words: &[Vec<u8>]) -> Result<(), Failure> {
+        let mut shown = Vec::new();
         for (name, value) in &command.assignments {
             let value = self.expand_whole(value)?;
-            if self.options.show_commands {
-                eprintln!("+ {}={}", Bytes(name), Bytes(&value));
-            }
-            if words.is_empty() {
-                self.variables.set(name, value);
-            } else {
-                assigned.push((&name[..], value));
-            }
+            shown.push([name, &b"="[..], &value].concat());
+            self.variables.set(name, value);
         }
-        if self.options.show_commands && !words.is_empty() {
-            eprintln!("+ {}", Bytes(&words.join(&b' ')));
+        if self.options.show_commands {
+            shown.extend_from_slice(words);
+            eprintln!("+ {}", Bytes(&shown.join(&b' ')));
         }
-        let (privileged, words) = match &words[..] {
-            [b"privileged", rest @ ..] if rest.first().is_some_and(|&name| name != b"--help") => {
-                (true, rest)
-            }
-            all => (false, all),
-        };
-        let [name, arguments @ ..] = words else { return Ok(0) };
+        Ok(())
+    }
+
+    fn call(
+        &mut self,
+        words: &[Vec<u8>],
+        background: bool,
+        streams: &mut Streams,
+    ) -> Result<Started, Failure> {
+        let command: Vec<_> = builtins::without_prefix(words).iter().map(Vec::as_slice).collect();
+        let [name, arguments @ ..] = &command[..] else { return Ok(Started::Finished(0)) };
         if let Some(builtin) = builtins::find(name) {
-            return builtin.call(self, arguments, streams);
+            return builtin.call(self, arguments, streams).map(Started::Finished);
         }
-        let environment = &self.variables.environment().chain(assigned).collect::<Vec<_>>();
-        let launch = Launch { name, arguments, environment, privileged, background: job.is_some() };
-        let child = launch.spawn(streams)?;
-        match job {
-            Some(text) => Ok(self.add_job(&child, text)),
-            None => self.await_child(child, name),
-        }
+        let environment = &self.variables.environment().collect::<Vec<_>>();
+        let privileged = command.len() < words.len();
+        let launch = Launch { name, arguments, environment, privileged, background };
+        Ok(Started::Running(launch.spawn(streams)?, name.to_vec()))
     }
 
     fn redirect(&self, command: &Command, streams: &mut Streams) -> Result<(), Failure> {

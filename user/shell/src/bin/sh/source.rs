@@ -8,6 +8,7 @@ use alloc::vec::Vec;
 use runtime::fs::{File, SeekFrom};
 use runtime::io::{self, Read};
 use runtime::{Result, eprintln, process};
+use shell::encoding::Encoding;
 use shell::limits::MAX_LINE;
 
 /// The user pressed Ctrl-C in place of finishing the line.
@@ -15,8 +16,8 @@ pub struct Abandoned;
 
 pub enum Source {
     Terminal(Box<Terminal>),
-    /// The console, when it is not a terminal.
-    Piped,
+    /// The console, when it is not a terminal. The first line tells the encoding.
+    Piped(Option<Encoding>),
     Text(Text),
 }
 
@@ -38,7 +39,7 @@ impl Source {
     }
 
     pub fn standard_input() -> Result<Source> {
-        let Some(mut file) = io::stdin().file() else { return Ok(Source::Piped) };
+        let Some(mut file) = io::stdin().file() else { return Ok(Source::Piped(None)) };
         let (start, mut bytes) = (file.stream_position()?, Vec::new());
         file.read_to_end(&mut bytes)?;
         file.seek(SeekFrom::Start(start))?;
@@ -51,14 +52,20 @@ impl Source {
         shell: &mut Shell,
         continued: bool,
     ) -> core::result::Result<Option<Vec<u8>>, Abandoned> {
-        let line = match self {
+        let (line, encoding) = match self {
             Source::Terminal(terminal) => return terminal.line(shell, continued),
-            Source::Piped => piped_line().unwrap_or_else(|error| input_failed(error)),
-            Source::Text(text) => text.line(),
+            Source::Piped(known) => {
+                let line = piped_line(*known).unwrap_or_else(|error| input_failed(error));
+                let encoding = *known.get_or_insert(Encoding::of(&line));
+                (line, encoding)
+            }
+            Source::Text(text) => (text.line(), Encoding::of(&text.bytes)),
         };
-        let line = Some(line).filter(|line| !line.is_empty());
-        shell.line_number += usize::from(line.is_some());
-        Ok(line)
+        if line.is_empty() {
+            return Ok(None);
+        }
+        shell.line_number += 1;
+        Ok(encoding.decode(&line).map_err(|error| shell.refuse(error)).ok())
     }
 }
 
@@ -68,13 +75,15 @@ pub fn input_failed(error: runtime::Error) -> ! {
     process::exit(1)
 }
 
-/// A line of a script is cut only where the parser is sure to refuse it.
-const LONGEST: usize = MAX_LINE + 2;
+/// A line of a script is cut only where the parser is sure to refuse it, even as UTF-16.
+const LONGEST: usize = 2 * (MAX_LINE + 2);
 
-fn piped_line() -> Result<Vec<u8>> {
+fn piped_line(known: Option<Encoding>) -> Result<Vec<u8>> {
     let (mut line, mut piece) = (Vec::new(), [0; 1024]);
-    while !line.ends_with(b"\n") && line.len() < LONGEST {
-        match io::stdin().read(&mut piece)? {
+    while !known.unwrap_or(Encoding::of(&line)).ends_line(&line) && line.len() < LONGEST {
+        // The console stops after the byte `\n`, which in UTF-16 is half of a character.
+        let room = if line.ends_with(b"\n") { 1 } else { piece.len() };
+        match io::stdin().read(&mut piece[..room])? {
             0 => break,
             count => line.extend_from_slice(&piece[..count]),
         }
@@ -91,7 +100,7 @@ impl Text {
             self.at = (position.saturating_sub(*start) as usize).min(self.bytes.len());
         }
         let rest = &self.bytes[self.at..self.bytes.len().min(self.at + LONGEST)];
-        let line = rest.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        let line = Encoding::of(&self.bytes).first_line(rest);
         self.at += line.len();
         if let Some((file, start)) = &mut self.shared {
             let _ = file.seek(SeekFrom::Start(*start + self.at as u64));

@@ -31,6 +31,11 @@ impl Streams {
         Streams { targets, files: Vec::new() }
     }
 
+    /// Streams that all lead nowhere.
+    pub fn null() -> Streams {
+        Streams { targets: [Target::Null; 3], files: Vec::new() }
+    }
+
     pub fn open(
         &mut self,
         stream: usize,

@@ -3,6 +3,7 @@
 use crate::complete::{self, Completion};
 use crate::run::Shell;
 use crate::source::{Abandoned, input_failed};
+use alloc::collections::VecDeque;
 use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
@@ -11,8 +12,8 @@ use runtime::process::{self, Ending};
 use runtime::{Bytes, Error, eprint, eprintln};
 use sapwood_utils::layout;
 use shell::editor::Editor;
-use shell::keys::{Decoder, Key};
-use shell::limits::PROMPT_PATH;
+use shell::keys::{Decoder, Key, MARK_PASTES, PLAIN_PASTES};
+use shell::limits::{MAX_PASTE, PROMPT_PATH};
 use shell::screen::Screen;
 
 /// All that is shown goes to standard error, which leaves standard output to the commands.
@@ -20,8 +21,8 @@ use shell::screen::Screen;
 pub struct Terminal {
     editor: Editor,
     decoder: Decoder,
-    /// Bytes that were read and not yet used, the next one last.
-    typed: Vec<u8>,
+    /// Keys that were read and not yet used.
+    typed: VecDeque<Key>,
 }
 
 impl Terminal {
@@ -38,11 +39,23 @@ impl Terminal {
         shell: &mut Shell,
         continued: bool,
     ) -> Result<Option<Vec<u8>>, Abandoned> {
-        let mut screen = Screen::new(layout::screen_width());
+        if shell.variables.status == process::status(Ending::Interrupted) && shell.stopped {
+            // Ctrl-C drops the rest of a paste too.
+            self.typed.clear();
+        }
+        shell.stopped = false;
+        let screen = Screen::new(layout::screen_width());
         eprint!("{}", screen.fresh_row());
         let prompt = if continued { "> ".into() } else { prompt(shell) };
+        eprint!("{MARK_PASTES}");
+        let line = self.converse(&prompt, screen);
+        eprint!("{PLAIN_PASTES}");
+        line.inspect_err(|_| shell.variables.status = process::status(Ending::Interrupted))
+    }
+
+    fn converse(&mut self, prompt: &str, mut screen: Screen) -> Result<Option<Vec<u8>>, Abandoned> {
         loop {
-            let key = self.edit(&prompt, &mut screen);
+            let key = self.edit(prompt, &mut screen);
             match key {
                 Key::Enter => {
                     eprint!("{}", screen.leave(""));
@@ -51,7 +64,6 @@ impl Terminal {
                 Key::Interrupt => {
                     eprint!("{}", screen.leave("^C"));
                     self.editor.take();
-                    shell.variables.status = process::status(Ending::Interrupted);
                     return Err(Abandoned);
                 }
                 Key::Tab => match complete::complete(self.editor.halves().0) {
@@ -74,14 +86,13 @@ impl Terminal {
         loop {
             if self.typed.is_empty() {
                 self.show(prompt, screen);
-                let mut bytes = [0; 1024];
-                match io::stdin().read_as(Mode::Keys, &mut bytes) {
-                    Ok(0) => return Key::EndOrDelete,
-                    Ok(count) => self.typed.extend(bytes[..count].iter().rev()),
+                match self.read_keys() {
+                    Ok(()) => {}
+                    Err(Error::EndOfFile) => return Key::EndOrDelete,
                     Err(error) => input_failed(error),
                 }
             }
-            match self.typed.pop().and_then(|byte| self.decoder.feed(byte)) {
+            match self.typed.pop_front() {
                 Some(Key::EndOrDelete) if !self.editor.is_empty() => self.editor.press(Key::Delete),
                 Some(
                     key @ (Key::Enter
@@ -99,9 +110,36 @@ impl Terminal {
         }
     }
 
+    /// Reads some keys. A paste is read whole, so that its closing mark cannot go to a command.
+    fn read_keys(&mut self) -> runtime::Result<()> {
+        let mut bytes = [0; 1024];
+        loop {
+            let count = io::stdin().read_as(Mode::Keys, &mut bytes)?;
+            if count == 0 {
+                return Err(Error::EndOfFile);
+            }
+            for key in bytes[..count].iter().filter_map(|&byte| self.decoder.feed(byte)) {
+                if key == Key::Interrupt {
+                    self.typed.clear();
+                }
+                self.typed.push_back(key);
+            }
+            if !self.decoder.is_pasting() || self.typed.len() >= MAX_PASTE {
+                break;
+            }
+        }
+        if self.typed.contains(&Key::Enter) {
+            // A command is about to run, and this gives Ctrl-C back its power to end one.
+            io::stdin().read_as(Mode::Raw, &mut [])?;
+        }
+        Ok(())
+    }
+
     fn show(&self, prompt: &str, screen: &mut Screen) {
         let (before, after) = self.editor.halves();
-        eprint!("{}", screen.show([prompt, before, after].concat(), prompt.len() + before.len()));
+        let erased = screen.resize(layout::screen_width());
+        let drawn = screen.show([prompt, before, after].concat(), prompt.len() + before.len());
+        eprint!("{erased}{drawn}");
     }
 }
 

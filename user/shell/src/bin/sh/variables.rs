@@ -17,6 +17,13 @@ pub struct Variables {
     pub exported: BTreeSet<Vec<u8>>,
 }
 
+/// A variable as it was before it was set for one command.
+pub struct Earlier<'a> {
+    name: &'a [u8],
+    value: Option<Vec<u8>>,
+    exported: bool,
+}
+
 impl Variables {
     pub fn new() -> Variables {
         let named = [(b"$".to_vec(), env::pid().0.to_string().into_bytes())].into();
@@ -32,6 +39,30 @@ impl Variables {
         match name {
             b"?" => self.status = sapwood_utils::parse(&value).unwrap_or(0),
             _ => drop(self.named.insert(name.to_vec(), value)),
+        }
+    }
+
+    /// Exports these variables until [`Self::restore`].
+    pub fn export_for_now<'a>(
+        &mut self,
+        names: impl Iterator<Item = &'a [u8]>,
+    ) -> Vec<Earlier<'a>> {
+        let export = |name: &'a [u8]| {
+            let exported = !self.exported.insert(name.to_vec());
+            Earlier { name, value: self.named.get(name).cloned(), exported }
+        };
+        names.map(export).collect()
+    }
+
+    pub fn restore(&mut self, earlier: Vec<Earlier>) {
+        for Earlier { name, value, exported } in earlier.into_iter().rev() {
+            match value {
+                Some(value) => self.set(name, value),
+                None => drop(self.named.remove(name)),
+            }
+            if !exported {
+                self.exported.remove(name);
+            }
         }
     }
 
