@@ -2,6 +2,8 @@
 
 #[path = "support/dash.rs"]
 mod dash;
+#[path = "support/lines.rs"]
+mod lines;
 mod support;
 
 use support::System;
@@ -33,6 +35,82 @@ fn files_are_copied_as_by_coreutils() {
 }
 
 #[test]
+fn what_is_in_the_way_of_a_copy_is_treated_as_by_coreutils() {
+    dash::agrees(&[
+        "mkdir s t; echo keep > t/f; ln -s ../t/f s/f; cp -r s/. t; echo $?; cat t/f",
+        "mkdir -p s/a/b t/a/b; echo keep > t/a/b/f; ln -s ../../../t/a/b/f s/a/b/f; cp -r s/. t",
+        "mkdir s t; echo keep > t/f; ln -s t/f l; ln -s ../l s/f; cp -r s/. t || cp -r s/f t",
+        "mkdir d e q; touch d/x; ln -s ../q e/d; cp -r d e; echo $?; ls q",
+        "mkdir -p d/k e/d q; touch d/k/x d/y; ln -s ../../q e/d/k; cp -r d e; echo $?; ls q e/d",
+        "mkdir d q; touch d/x; ln -s q l; cp -r d l; cp -r d/. l; ls -R q",
+        "mkdir s t; echo 1 > s/f; ln -s ../s/f t/f; echo 2 > s/g; ln s/g t; cp -r s/. t",
+        "mkdir s t; echo 1 > s/f; echo 2 > g; ln -s ../g t/f; touch s/n; ln -s no t/n; cp -r s/. t",
+        "touch f; mkdir d; cp f f ./f d; echo $?; ln -s a a; cp f a || cp -f f a",
+        "mkdir d; seq 3 > d/f; ln d/f d/g; cp -a d e; cp -r d r; echo 4 >> e/f; stat -c %h e/* r/*",
+        "mkdir d; touch f; chmod 5777 d f; cp -r d e; cp f g; cp -p f h; stat -c %a e g h",
+    ]);
+}
+
+#[test]
+fn the_last_of_two_opposed_options_wins() {
+    dash::agrees(&[
+        "echo 1 > f; echo 2 > g; mv -n -f f g; echo 3 > f; mv -fn f g 2> /dev/null; cat g",
+        "seq 20 > f; head -c 3 -n 3 f; head -n 3 -c 3 f; tail -c 3 -n 3 f; tail -n 3 -c 3 f",
+        "touch .h; ls -aA; ls -Aa",
+        "seq 99 > b; sleep 1.1; seq 9 > a; ls -St; ls -tS",
+    ]);
+    let text = System::new().ok("df -hk; df -kh");
+    assert!(text.starts_with("1K-blocks") && text.contains("Size"), "{text}");
+}
+
+#[test]
+fn an_empty_operand_names_nothing() {
+    let commands = "rm,rm -f,rm -rf,rm -df,rmdir,touch,touch -c,mkdir -p,cat,cp f,cp -r d,mv f,ln f,\
+                    ln -sf f,chmod 644,truncate -s 0,readlink,stat,test -e";
+    let cases =
+        commands.split(',').map(|command| format!("mkdir d; touch f; {command} '' 2> /dev/null"));
+    dash::agrees(&Vec::from_iter(Vec::from_iter(cases).iter().map(String::as_str)));
+}
+
+#[test]
+fn no_link_takes_the_place_of_its_own_file() {
+    let system = System::new();
+    system.ok("mkdir d; echo keep > d/f; ln -s f d/l; ln d/f h");
+    let refused =
+        ["ln -sf f d/f", "ln -sf l d/f", "ln -sf d/f d/f", "ln -f d/l d/f", "ln -f d/f d/./f"];
+    dash::complains(&system, &refused.map(|line| (line, 1, "ln: ")));
+    assert_eq!(system.ok("cat d/f; ls -A d"), "keep\nf\nl\n");
+}
+
+/// What Sapwood refuses before it has done anything, where coreutils leaves half a copy or a link
+/// that has replaced its own file.
+fn is_refused_on_purpose(complaint: &str) -> bool {
+    complaint.ends_with("cannot copy a directory into itself")
+        || complaint.starts_with("ln: ") && complaint.contains("is the same file")
+}
+
+fn random_lines_agree(seeds: std::ops::Range<u64>) {
+    let cases = Vec::from_iter(seeds.map(lines::random_case));
+    let (excused, wrong): (Vec<_>, Vec<_>) =
+        dash::differences(&Vec::from_iter(cases.iter().map(String::as_str)))
+            .into_iter()
+            .partition(|case| case.complaints.lines().any(is_refused_on_purpose));
+    assert!(wrong.is_empty(), "{}", String::from_iter(wrong.into_iter().map(|case| case.report)));
+    assert!(excused.len() * 8 < cases.len(), "{} cases went unjudged", excused.len());
+}
+
+#[test]
+fn random_lines_over_random_trees_agree_with_dash_and_coreutils() {
+    random_lines_agree(0..60);
+}
+
+#[test]
+#[ignore = "long"]
+fn thousands_of_random_lines_agree() {
+    (100..4100).step_by(500).for_each(|first| random_lines_agree(first..first + 500));
+}
+
+#[test]
 fn names_are_moved_and_linked_as_by_coreutils() {
     dash::agrees(&[
         "echo 1 > a; echo 2 > b; mv a c; mv c b; mkdir d e; touch f; mv b f e d; mv missing g",
@@ -44,6 +122,7 @@ fn names_are_moved_and_linked_as_by_coreutils() {
         "echo a > f; echo b > g; ln f g || ln -f f g; ln -f f f || ln missing h",
         "mkdir d e; ln -s d l; ln -s ../x l; ln -sfn e l; ln -s nowhere n; ln -s d/x; readlink l n x; cat n",
         "ln -s a b; ln -s b a; cat a",
+        "touch f; ln f h; ln -f f h; echo $?; ls -A; ln -sf f h; mkdir a b; ln -sf a/f b/f .",
         "mkdir d; ln -s k l; ln -s ../m d/n; ln -s d/n o; touch l; echo x > o; ln -s p q; cp m q || ls",
         "ln -s no/k l; ln -s a b; ln -s b a; touch l || touch a || ls",
     ]);
@@ -64,6 +143,7 @@ fn files_are_listed_and_read_as_by_coreutils() {
         "seq 300 > f; echo ' a  b' > g; wc f; wc -l < f; wc -w g; wc -lc f g; cksum f g; cksum < f",
         "seq 9 > a; seq 8 > b; cp a c; cmp a c; echo $?; cmp a b; echo $?; cmp -s b a; echo $?; cmp a no",
         "touch a b c; chmod 4750 a; chmod +x,-r b; chmod u=x,go+w c no; stat -c %a *; chmod 644 *",
+        "touch f; chmod 4755 f; chmod u=rw,go=r f; mkdir d; chmod g+s d; chmod 755 d; stat -c %a f d",
         "seq 3; seq -1 1; seq 10 -4 1; seq 0",
         "echo abc > f; ln -s f l; mkdir d; stat -c '%n %s %h %F %a %A %%' f l; stat -Lc %s l; stat -c %A d no",
         "seq 9 > f; truncate -s 4 f; truncate -s +1K f g; truncate -s -1 f; sleep 0.01 0s; sync",

@@ -110,6 +110,12 @@ impl Job {
         self.value(letters).is_some()
     }
 
+    /// Which of these options, which overrule each other, was given last.
+    pub fn last_of(&self, letters: &str) -> Option<u8> {
+        let mut given = self.options.iter().map(|&(letter, _)| letter);
+        given.rfind(|letter| letters.as_bytes().contains(letter))
+    }
+
     /// The value of the last of these options.
     pub fn value(&self, letters: &str) -> Option<Argument> {
         let given = self.options.iter().rfind(|(letter, _)| letters.as_bytes().contains(letter));
@@ -131,6 +137,15 @@ impl Job {
         Ok(())
     }
 
+    /// Does `work`, and returns whether it reported no failure.
+    pub fn goes_well(&mut self, work: impl FnOnce(&mut Job)) -> bool {
+        let earlier = core::mem::take(&mut self.status);
+        work(self);
+        let well = self.status == 0;
+        self.status |= earlier;
+        well
+    }
+
     /// Reports `result` if it is a failure.
     pub fn check<T>(
         &mut self,
@@ -150,9 +165,14 @@ impl Job {
 
     /// Prints a line to standard error, and makes the status 1.
     pub fn complain(&mut self, text: fmt::Arguments) {
+        self.warn(text);
+        self.status = 1;
+    }
+
+    /// Prints a line to standard error.
+    pub fn warn(&mut self, text: fmt::Arguments) {
         self.flush();
         eprintln!("{}: {text}", self.command.usage.split(' ').next().unwrap_or_default());
-        self.status = 1;
     }
 
     /// Ends the command because of a bad argument.

@@ -1,4 +1,4 @@
-//! What the commands share with the shell: killing by name, long paths, and laying out lists.
+//! What the commands share with the shell, and their parts that are tested on the host.
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -7,6 +7,7 @@ extern crate alloc;
 
 pub mod kill;
 pub mod layout;
+pub mod mode;
 pub mod path;
 
 /// The number, or other value, that an argument spells.

@@ -8,6 +8,7 @@
 extern crate alloc;
 
 mod commands;
+mod copy;
 mod describe;
 mod input;
 mod job;

@@ -1,9 +1,14 @@
 //! The operands of `cp`, `mv` and `ln`: a source and its new name, or sources and a directory.
 
 use crate::job::{Argument, Job};
+use crate::walk;
+use alloc::format;
 use alloc::vec::Vec;
-use runtime::{Error, fs};
+use runtime::{Error, Result, env, fs};
 use sapwood_utils::path;
+
+/// No path leads through more symbolic links than this.
+const MAX_LINKS: usize = 40;
 
 /// Each source with the path that it is to get. If the operands do not fit, this says so and
 /// gives none. With `follow`, a symbolic link to a directory counts as one.
@@ -26,7 +31,7 @@ pub fn pairs(job: &mut Job, follow: bool) -> Vec<(Argument, Vec<u8>)> {
 fn inside(directory: &[u8], source: &[u8]) -> Vec<u8> {
     match path::last(source) {
         // The copy of `..` must not land outside the directory.
-        b"" | b"." | b".." => directory.to_vec(),
+        b"" | b".." => path::join(directory, b"."),
         name => path::join(directory, name),
     }
 }
@@ -53,10 +58,44 @@ impl Made {
     }
 }
 
-/// Whether the name `target` stands for `source`, or for what `source` leads to. Replacing it could
-/// then lose the file.
-pub fn is_same_file(source: &[u8], target: &[u8]) -> bool {
-    let Ok(target) = fs::symlink_metadata(target) else { return false };
-    let sources = [fs::symlink_metadata(source), fs::metadata(source)];
-    sources.iter().flatten().any(|source| source.inode == target.inode)
+/// Whether two paths end in the same entry of the same directory.
+pub fn is_same_name(one: &[u8], other: &[u8]) -> bool {
+    let parent = |path| walk::open_parent(path).and_then(|parent| parent.inode()).ok();
+    path::last(one) == path::last(other)
+        && parent(one).is_some_and(|one| Some(one) == parent(other))
+}
+
+/// Whether `source`, with its symbolic links followed, ends at the name `target`. To put a link in
+/// the place of `target` would then lose the file.
+pub fn leads_to(source: &[u8], target: &[u8]) -> bool {
+    let (mut path, mut links) = (source.to_vec(), 0..MAX_LINKS);
+    while let Ok(text) = fs::read_link(&path)
+        && links.next().is_some()
+    {
+        path = link_destination(&path, &text);
+    }
+    let end = fs::metadata(source).ok().zip(fs::symlink_metadata(target).ok());
+    end.is_some_and(|(end, old)| {
+        end.inode == old.inode && (old.links == 1 || is_same_name(&path, target))
+    })
+}
+
+/// The path that a symbolic link's text stands for: it counts from the link's own directory.
+pub fn link_destination(link: &[u8], text: &[u8]) -> Vec<u8> {
+    path::join(if text.starts_with(b"/") { b"" } else { path::parent(link) }, text)
+}
+
+/// A name beside `target` that no other running command uses.
+pub fn spare_name(target: &[u8]) -> Vec<u8> {
+    path::join(path::parent(target), format!(".new-{}", env::pid().0).as_bytes())
+}
+
+/// Has `link` make a spare name first, so that a failure leaves the old file alone.
+pub fn replace(target: &[u8], link: impl Fn(&[u8]) -> Result<()>) -> Result<()> {
+    let spare = spare_name(target);
+    link(&spare)?;
+    let renamed = fs::rename(&spare, target);
+    // A rename also leaves both names if they are one file's.
+    let _ = fs::remove_file(&spare);
+    renamed
 }

@@ -59,7 +59,6 @@ pub struct Cursor {
     directory: File,
     /// The inode numbers from the top down, and the length of `path` at each.
     above: Vec<(u32, usize)>,
-    /// For messages only.
     path: Vec<u8>,
 }
 
@@ -81,7 +80,12 @@ impl Cursor {
         name: &[u8],
         result: core::result::Result<T, impl Display>,
     ) -> Option<T> {
-        result.map_err(|why| job.fail(&path::join(&self.path, name), why)).ok()
+        result.map_err(|why| job.fail(&self.path_of(name), why)).ok()
+    }
+
+    /// The path of a name in this directory. It may be too long to use.
+    pub fn path_of(&self, name: &[u8]) -> Vec<u8> {
+        path::join(&self.path, name)
     }
 
     /// Makes this the working directory.
@@ -193,6 +197,11 @@ impl Walk {
         });
         self.cursor.check(job, name, below).map(|below| self.levels.push(below)).is_some()
     }
+}
+
+/// Whether the error says that a path names nothing. The empty path does not.
+pub fn is_missing(error: Error, path: &[u8]) -> bool {
+    error == Error::NotFound || path.is_empty()
 }
 
 /// Whether every later change would fail too, so that one message is enough.

@@ -17,14 +17,15 @@ pub const COMMAND: Command = Command {
 
 fn run(job: &mut Job) -> Result<()> {
     job.each(|_, path| fs::metadata(path).map(drop))?;
+    let units = job.last_of("hk") == Some(b'h');
     let space = fs::space()?;
     let (heading, total, free) = match job.has("i") {
         true => ("Inodes", space.inodes.into(), space.free_inodes.into()),
-        false => (if job.has("h") { "Size" } else { "1K-blocks" }, space.blocks, space.free_blocks),
+        false => (if units { "Size" } else { "1K-blocks" }, space.blocks, space.free_blocks),
     };
     let show = |count: u64| match count.saturating_mul(space.block_size.into()) {
         _ if job.has("i") => count.to_string(),
-        bytes if job.has("h") => describe::size(bytes),
+        bytes if units => describe::size(bytes),
         bytes => (bytes / 1024).to_string(),
     };
     let used = total.saturating_sub(free);

@@ -15,14 +15,14 @@ pub const COMMAND: Command = Command {
 };
 
 fn run(job: &mut Job) -> Result<()> {
-    let count = job.value("c").or(job.value("n#")).unwrap_or(b"10");
+    let count = job.value("cn#").unwrap_or(b"10");
     let count = parse_size(count).unwrap_or_else(|| job.refuse(count, "not a count"));
     input::print_each(job, true, |job, input| print_start(job, input, count))
 }
 
 /// Leaves the rest of the input unread, for the next command.
 fn print_start(job: &mut Job, mut input: Input, mut left: u64) -> Result<()> {
-    let (mut buffer, by_bytes) = (input::buffer()?, job.has("c"));
+    let (mut buffer, by_bytes) = (input::buffer()?, job.last_of("cn#") == Some(b'c'));
     while left > 0 {
         let room = if by_bytes { buffer.len().min(left as usize) } else { buffer.len() };
         let count = input.read(&mut buffer[..room])?;

@@ -2,9 +2,7 @@
 
 use crate::job::{Command, Job, MANY};
 use crate::targets::{self, Made};
-use alloc::format;
-use runtime::{Bytes, Error, Result, env, fs};
-use sapwood_utils::path;
+use runtime::{Bytes, Error, Result, fs};
 
 pub const COMMAND: Command = Command {
     usage: "ln [-fns] SOURCE... [TARGET]",
@@ -33,18 +31,15 @@ fn run(job: &mut Job) -> Result<()> {
         };
         let result = match link(&target) {
             Err(Error::Exists) if job.has("f") => {
-                // A symbolic link's text is relative to the link's own directory.
-                let relative = symbolic && !source.starts_with(b"/");
-                let meant = path::join(if relative { path::parent(&target) } else { b"" }, source);
-                if targets::is_same_file(&meant, &target) {
+                if takes_its_place(source, &target, symbolic) {
                     job.fail(source, format_args!("is the same file as {}", Bytes(&target)));
                     continue;
                 }
-                replace(&target, link)
+                targets::replace(&target, link)
             }
             result => result,
         };
-        if job.check(&target, result).is_some() {
+        if job.check(&target, result).is_some() && !symbolic {
             made.add(target);
         }
     }
@@ -55,9 +50,11 @@ fn linkable(source: &[u8]) -> Result<()> {
     if fs::symlink_metadata(source)?.is_dir() { Err(Error::IsADirectory) } else { Ok(()) }
 }
 
-/// Links under a spare name first, so that a failure leaves the old file alone.
-fn replace(target: &[u8], link: impl Fn(&[u8]) -> Result<()>) -> Result<()> {
-    let spare = path::join(path::parent(target), format!(".ln-{}", env::pid().0).as_bytes());
-    link(&spare)?;
-    fs::rename(&spare, target).inspect_err(|_| _ = fs::remove_file(&spare))
+/// Whether the link would stand in the place of the very file that it is meant to be a link to.
+fn takes_its_place(source: &[u8], target: &[u8], symbolic: bool) -> bool {
+    if symbolic {
+        let meant = targets::link_destination(target, source);
+        return targets::leads_to(source, target) || targets::leads_to(&meant, target);
+    }
+    targets::is_same_name(source, target) || targets::leads_to(source, target)
 }

@@ -9,7 +9,7 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use alloc::{format, vec};
 use runtime::fs::{self, Entry, Kind, Metadata};
-use runtime::{Result, io};
+use runtime::{Error, Result, io};
 use sapwood_utils::{layout, path};
 
 pub const COMMAND: Command = Command {
@@ -37,10 +37,14 @@ fn run(job: &mut Job) -> Result<()> {
     let (mut files, mut directories) = (Listing::default(), Listing::default());
     job.each(|job, name| {
         let Metadata { inode, kind, .. } = fs::symlink_metadata(name)?;
-        let followed = kind == Kind::Symlink
-            && !job.has("lF")
-            && fs::metadata(name).is_ok_and(|to| to.is_dir());
-        let opened = (kind == Kind::Directory || followed) && !job.has("d");
+        let opened = match kind {
+            _ if job.has("d") => false,
+            Kind::Symlink if !job.has("lF") => match fs::metadata(name) {
+                Err(Error::NotFound) => false,
+                end => end?.is_dir(),
+            },
+            _ => kind == Kind::Directory,
+        };
         if opened { &mut directories } else { &mut files }.push(Entry { name, inode, kind })
     })?;
     for listing in [&mut files, &mut directories] {
@@ -88,8 +92,8 @@ fn list(job: &mut Job, directory: &[u8], pending: &mut Vec<(Vec<u8>, u32)>) -> R
 
 /// Applies `-S`, `-t` and `-r` to a sorted listing.
 fn reorder(job: &Job, directory: &[u8], listing: &mut Listing) -> Result<()> {
-    if job.has("St") {
-        let key = |file: Metadata| if job.has("S") { file.size as i64 } else { file.modified };
+    if let Some(order) = job.last_of("St") {
+        let key = |file: Metadata| if order == b'S' { file.size as i64 } else { file.modified };
         listing
             .sort_by_key(|name| fs::symlink_metadata(path::join(directory, name)).map_or(0, key))?;
     }
@@ -110,7 +114,7 @@ fn mark(kind: Kind, wanted: bool) -> &'static str {
 
 fn read(job: &Job, directory: &[u8]) -> Result<Listing> {
     let mut listing = Listing::read(&mut walk::open_directory(directory)?, job.has("Aa"))?;
-    if job.has("a") {
+    if job.last_of("Aa") == Some(b'a') {
         for name in [&b"."[..], b".."] {
             let Metadata { inode, kind, .. } = fs::metadata(path::join(directory, name))?;
             listing.push(Entry { name, inode, kind })?;

@@ -3,6 +3,7 @@
 use crate::job::{Command, Job, MANY};
 use crate::targets::{self, Made};
 use runtime::{Bytes, Result, fs};
+use sapwood_utils::path;
 
 pub const COMMAND: Command = Command {
     usage: "mv [-fn] SOURCE... TARGET",
@@ -16,14 +17,15 @@ pub const COMMAND: Command = Command {
 fn run(job: &mut Job) -> Result<()> {
     let mut made = Made::default();
     for (source, target) in targets::pairs(job, true) {
-        if job.check(source, fs::symlink_metadata(source)).is_none() {
-            continue;
-        }
-        if fs::symlink_metadata(&target).is_ok() {
-            if job.has("n") || !made.allows(job, source, &target) {
+        let old = fs::symlink_metadata(&target).ok();
+        let kept = old.is_some() && job.last_of("fn") == Some(b'n');
+        let name = if kept { path::trim(source) } else { source };
+        let Some(moved) = job.check(source, fs::symlink_metadata(name)) else { continue };
+        if let Some(old) = old {
+            if kept || !old.is_dir() && !made.allows(job, source, &target) {
                 continue;
             }
-            if targets::is_same_file(source, &target) {
+            if old.inode == moved.inode || targets::leads_to(source, &target) {
                 job.fail(source, format_args!("is the same file as {}", Bytes(&target)));
                 continue;
             }

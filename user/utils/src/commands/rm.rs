@@ -27,7 +27,8 @@ fn run(job: &mut Job) -> Result<()> {
             None => fs::remove_file(operand),
         };
         match result {
-            Err(Error::NotFound | Error::NotADirectory) if job.has("f") => Ok(()),
+            Err(Error::NotADirectory) if job.has("f") => Ok(()),
+            Err(error) if job.has("f") && walk::is_missing(error, operand) => Ok(()),
             result => result,
         }
     })
@@ -45,16 +46,16 @@ fn remove_tree(job: &mut Job, operand: &[u8]) -> Result<()> {
     }
     // The operand may lead through directories that are about to go.
     let parent = walk::open_parent(operand)?;
-    if empty(job, Walk::new(operand, true)?) {
+    let walk = Walk::new(operand, true)?;
+    if job.goes_well(|job| empty(job, walk)) {
         parent.set_as_current_dir()?;
         fs::remove_dir(name)?;
     }
     Ok(())
 }
 
-/// Removes all that it can, and returns whether that was everything.
-fn empty(job: &mut Job, mut walk: Walk) -> bool {
-    let earlier = core::mem::take(&mut job.status);
+/// Removes all that it can.
+fn empty(job: &mut Job, mut walk: Walk) {
     while let Some(step) = walk.next(job) {
         let (result, name) = match step {
             Step::Found { kind: Kind::Directory, .. } => {
@@ -74,7 +75,4 @@ fn empty(job: &mut Job, mut walk: Walk) -> bool {
             break;
         }
     }
-    let emptied = job.status == 0;
-    job.status |= earlier;
-    emptied
 }

@@ -16,9 +16,9 @@ pub const COMMAND: Command = Command {
 };
 
 fn run(job: &mut Job) -> Result<()> {
-    let count = job.value("c").or(job.value("n#")).unwrap_or(b"10");
+    let count = job.value("cn#").unwrap_or(b"10");
     let count = parse_size(count).unwrap_or_else(|| job.refuse(count, "not a count"));
-    let end = End { count, lines: !job.has("c") };
+    let end = End { count, lines: job.last_of("cn#") != Some(b'c') };
     input::print_each(job, true, |job, mut input| match &mut input.0 {
         Some(file) => end.seek(file).and_then(|()| input.drain(|bytes| job.print(bytes))),
         None => end.keep(input).map(|bytes| job.print(bytes)),

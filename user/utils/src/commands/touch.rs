@@ -1,6 +1,7 @@
 //! `touch`: makes files, or marks them as changed now.
 
 use crate::job::{Command, Job, MANY};
+use crate::walk;
 use runtime::fs::{self, File};
 use runtime::time::Instant;
 use runtime::{Error, Result};
@@ -15,7 +16,7 @@ pub const COMMAND: Command = Command {
 
 fn run(job: &mut Job) -> Result<()> {
     job.each(|job, path| match fs::set_times(path, Instant::now().unix_time()) {
-        Err(Error::NotFound) if job.has("c") => Ok(()),
+        Err(error) if job.has("c") && walk::is_missing(error, path) => Ok(()),
         Err(Error::NotFound) => File::append(path).map(drop),
         result => result,
     })
