@@ -8,11 +8,8 @@ PHDRS { code PT_LOAD FLAGS(5); note PT_NOTE; data PT_LOAD FLAGS(6); }
 SECTIONS {
     . = KERNEL_BASE + 0x100000;
     .text : AT(ADDR(.text) - KERNEL_BASE) {
-        /* The IPC path together: after each switch, each page costs QEMU a TLB miss. */
+        /* The way in and out together: after each switch, each page costs QEMU a TLB miss. */
         *(.got .got.*) *(.text.hot .text.hot.*)
-        *(.text.*8dispatch* .rodata.*8dispatch* .text.*_mail1*)
-        *(.text.*queue_call* .text.*7receive* .rodata.*7receive* .rodata.*_mail1*)
-        *(.text.*8schedule* .text.*transfer_rest* .text.*4copy*)
         *(.text .text.*)
     } :code
     .rodata : AT(ADDR(.rodata) - KERNEL_BASE) {
@@ -26,7 +23,7 @@ SECTIONS {
         . = ALIGN(4096);
         . += 64K + 1K;            /* the stack's top shares a page with the hottest variables */
         kernel_stack_top = .;
-        *(.bss.hot.entry) *(.bss.hot.tss) *(.bss.*6KERNEL*)
+        *(.bss.hot.entry) *(.bss.hot.tss) *(.bss.hot.kernel)
         *(.bss .bss.*)
     } :data
     kernel_end = .;

@@ -11,6 +11,31 @@ fn faulting_process_dies_alone() {
 }
 
 #[test]
+fn foreign_code_stops_at_its_library() {
+    System::new().check_group("foreign-code");
+}
+
+#[test]
+fn no_system_call_holds_the_processor() {
+    System::new().check_group("long-calls");
+}
+
+#[test]
+fn processor_that_lacks_a_feature_is_named() {
+    use std::os::unix::fs::PermissionsExt;
+    let system = System::new();
+    let qemu = system.folder().join("qemu");
+    for feature in ["nx", "lm", "syscall", "apic", "sse2"] {
+        let script = format!("#!/bin/sh\nexec qemu-system-x86_64 \"$@\" -cpu qemu64,-{feature}\n");
+        std::fs::write(&qemu, script).unwrap();
+        std::fs::set_permissions(&qemu, std::fs::Permissions::from_mode(0o755)).unwrap();
+        let run = support::capture(system.booter().env("SAPWOOD_QEMU", &qemu), b"");
+        let named = run.stderr.contains(&format!("({feature}), which Sapwood needs"));
+        assert!(run.status == 125 && named, "{feature}: {run:?}");
+    }
+}
+
+#[test]
 fn program_has_only_the_authority_that_it_was_given() {
     System::new().check_group("authority");
 }

@@ -125,10 +125,15 @@ impl Kernel {
         self.proceed()
     }
 
-    /// The running process raised an exception. It dies, unless its own handler takes the trap.
+    /// The running process raised an exception. It dies, unless that was in foreign code, or its
+    /// own handler takes the trap.
     pub fn fault(&mut self, vector: u8, instruction: u64, address: u64) -> Destination {
         let slot = self.scheduler.current;
         let process = &mut self.processes[slot];
+        if process.context.is_foreign() {
+            self.stop_foreign(slot, vector.into(), address);
+            return self.run(slot);
+        }
         if let Some((entry, stack)) = process.trap_handler
             && let Some(frame) = process.context.trap_frame(address)
             && process.space.write(stack, frame.as_bytes(), Write::AsOwner).is_ok()

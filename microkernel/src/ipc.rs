@@ -7,10 +7,13 @@
 use crate::Kernel;
 use crate::arch::context::Destination;
 use crate::arch::space::{Space, Write, pages_of};
+use crate::limits::PIECE_PAGES;
 use crate::mail::Letter;
+use crate::pieces::{Progress, Step};
 use crate::process::Slot;
 use abi::Error;
 use abi::ipc::{Badge, Caller, HEAD, Handle, Header, MAX_MESSAGE, word};
+use abi::memory::PAGE;
 use abi::process::State;
 use abi::trace::Kind;
 
@@ -185,7 +188,12 @@ impl Kernel {
 
     /// The `CopyLent` system call. The loan is read from the waiting client's registers, so it ends
     /// by itself when the client is answered, gives up or dies.
-    pub fn copy_lent(&self, server: Slot, arguments: [u64; 5]) -> Result<(), Error> {
+    pub fn copy_lent(
+        &self,
+        server: Slot,
+        arguments: [u64; 5],
+        progress: &mut Progress,
+    ) -> Result<Step, Error> {
         let [caller, offset, address, length, writing] = arguments;
         let client = self.waiting_client(server, Caller(caller))?;
         let words = &self.processes[client].context.words;
@@ -193,24 +201,29 @@ impl Kernel {
             return Err(Error::TooLong);
         }
         if length == 0 {
-            return Ok(());
+            return Ok(Step::Done);
         }
         pages_of(words[word::LENT], offset + length)?;
-        let lent = (&self.processes[self.owner(client)].space, words[word::LENT] + offset);
-        let own = (&self.processes[server].space, address);
+        let done = progress.done;
+        let count = length.saturating_sub(done).min(PIECE_PAGES * PAGE);
+        let lent = (&self.processes[self.owner(client)].space, words[word::LENT] + offset + done);
+        let own = (&self.processes[server].space, address.saturating_add(done));
         match writing {
-            0 => Space::copy(lent, own, length, Write::AsOwner),
+            0 => Space::copy(lent, own, count, Write::AsOwner)?,
             _ if Header(words[word::HEADER]).has(Header::WRITABLE) => {
-                Space::copy(own, lent, length, Write::AsOwner)
+                Space::copy(own, lent, count, Write::AsOwner)?
             }
-            _ => Err(Error::Denied),
+            _ => return Err(Error::Denied),
         }
+        progress.done += count;
+        Ok(Step::done_if(progress.done >= length))
     }
 
     /// Wakes everyone who waits for a server that has died.
     pub fn fail_callers(&mut self, server: Slot) {
         for slot in Slot::all() {
             if self.processes[slot].is_waiting_for(server) {
+                self.processes[slot].state = State::Calling; // an unread call went with the mail
                 self.wake_with(slot, Error::PeerDead);
             }
         }

@@ -22,7 +22,9 @@ impl Kernel {
         let supervisor = &mut self.processes[slot];
         supervisor.rights = Rights::all();
         let mut load = |address: u64, length: u64, access: Access, content: &[u8]| {
-            supervisor.space.map(&mut self.frames, pages_of(address, length)?, access, None)?;
+            for page in pages_of(address, length)? {
+                supervisor.space.map(&mut self.frames, page, access, None)?;
+            }
             supervisor.space.write(address, content, Write::AsLoader)
         };
 

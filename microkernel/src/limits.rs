@@ -18,5 +18,8 @@ pub const RESERVED_PAGES: u64 = 512;
 pub const MAX_POOL_PAGES: u64 = 32 * 1024;
 /// The trace's ring is a sixty-fourth of memory, up to this many pages.
 pub const MAX_TRACE_PAGES: u64 = 1024;
+/// A system call fills or copies this many pages at most before it lets interrupts in. Under
+/// software emulation that takes about half a millisecond.
+pub const PIECE_PAGES: u64 = 64;
 /// The size of the supervisor's stack.
-pub const SUPERVISOR_STACK: u64 = 64 * 1024;
+pub const SUPERVISOR_STACK: u64 = 128 * 1024;

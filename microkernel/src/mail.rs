@@ -57,7 +57,6 @@ impl Queue {
 impl Kernel {
     /// The `Post` system call. The server does not run until the sender stops or the timer ticks,
     /// so a post followed by a call costs one switch of address space, not three.
-    #[inline(always)]
     pub fn post(&mut self, from: Slot, handle: u64, value: u64) -> Result<(), Error> {
         let target = self.processes[from].handles.get(handle)?;
         let server = self.processes.find(target.server).ok_or(Error::PeerDead)?;
@@ -93,7 +92,6 @@ impl Kernel {
     }
 
     /// Returns false for a call that cannot be delivered, whose sender gets the error.
-    #[inline(always)]
     fn open_letter(&mut self, server: Slot, letter: Letter) -> bool {
         let (kind, peer, badge, head) = match letter {
             Letter::Call(client) => return self.take_queued_call(client, server),
@@ -128,13 +126,14 @@ impl Kernel {
         self.processes[server].unread -= 1;
     }
 
-    /// Throws away the posts and `Gone` letters for a dead server.
+    /// Throws away the mail of a dead server. The answers to its errands go with its handles.
     pub fn discard_mail(&mut self, server: Slot) {
         let Queue { letters, reserved } = &mut self.mail;
-        let before = letters.len();
-        letters.retain(|(to, letter)| {
-            *to != server || matches!(letter, Letter::Call(_) | Letter::Answer(_))
+        letters.retain(|&(to, letter)| {
+            if to == server && matches!(letter, Letter::Post(..) | Letter::Gone(_)) {
+                *reserved -= 1;
+            }
+            to != server || matches!(letter, Letter::Answer(_))
         });
-        *reserved -= before - letters.len();
     }
 }

@@ -10,6 +10,7 @@
 
 mod arch;
 mod errand;
+mod foreign;
 mod handles;
 mod interrupts;
 mod ipc;
@@ -18,6 +19,7 @@ mod limits;
 mod mail;
 mod manage;
 mod memory;
+mod pieces;
 mod process;
 mod scheduler;
 mod syscall;
@@ -25,7 +27,6 @@ mod trace;
 
 use abi::Clock;
 use abi::memory::Region;
-use arch::context::Destination;
 use arch::frames::Frames;
 use arch::ports::PortMaps;
 
@@ -43,35 +44,31 @@ struct Kernel {
     mail: mail::Queue,
 }
 
-static KERNEL: spin::Mutex<Kernel> = spin::Mutex::new(Kernel {
-    scheduler: scheduler::Scheduler::new(),
-    trace: trace::Trace::new(),
-    clock: Clock { origin: 0, scale: 0 },
-    frames: Frames::new(Region { start: 0, length: 0 }),
-    lines: interrupts::Lines::new(),
-    ports: PortMaps::new(),
-    processes: process::Table::new(),
-    ready: scheduler::Queues::new(),
-    mail: mail::Queue::new(),
-});
-
 impl Kernel {
+    /// All zeros, which keeps it out of the kernel's file.
+    const fn new() -> Kernel {
+        Kernel {
+            scheduler: scheduler::Scheduler::new(),
+            trace: trace::Trace::new(),
+            clock: Clock { origin: 0, scale: 0 },
+            frames: Frames::new(Region { start: 0, length: 0 }),
+            lines: interrupts::Lines::new(),
+            ports: PortMaps::new(),
+            processes: process::Table::new(),
+            ready: scheduler::Queues::new(),
+            mail: mail::Queue::new(),
+        }
+    }
+
     /// Nanoseconds since boot.
     fn now(&self) -> u64 {
         self.clock.nanoseconds(arch::clock::count())
     }
 }
 
-/// Does one piece of kernel work, and goes where it says.
-#[inline(always)]
-fn enter(work: impl FnOnce(&mut Kernel) -> Destination) -> ! {
-    let destination = work(&mut KERNEL.lock());
-    destination.go()
-}
-
 fn main(machine: arch::boot::Machine) -> ! {
     arch::cpu::start();
-    enter(|kernel| {
+    arch::enter(|kernel| {
         kernel.lines.start();
         kernel.clock = arch::clock::start();
         kernel.frames = Frames::new(machine.free);

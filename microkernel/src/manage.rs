@@ -3,7 +3,7 @@
 use crate::Kernel;
 use crate::process::Slot;
 use abi::memory::USER_END;
-use abi::process::{Report, Rights, Setting, State};
+use abi::process::{Report, Rights, SET_ALERT, Setting, State};
 use abi::{Error, Pid};
 
 impl Kernel {
@@ -25,6 +25,11 @@ impl Kernel {
         arguments: [u64; 3],
     ) -> Result<u64, Error> {
         let [setting, first, second] = arguments;
+        if setting == SET_ALERT {
+            self.processes[caller].require(Rights::MANAGE)?;
+            self.alert(slot, first != 0);
+            return Ok(0);
+        }
         let setting = Setting::from_word(setting).ok_or(Error::BadArgument)?;
         if setting != Setting::TrapHandler {
             self.processes[caller].require(Rights::MANAGE)?;

@@ -1,51 +1,111 @@
-//! The system calls that change an address space.
+//! The system calls that change an address space. Each works in [pieces](crate::pieces).
 
 use crate::Kernel;
 use crate::arch::space::{Space, Write, pages_of};
-use crate::limits::RESERVED_PAGES;
+use crate::limits::{PIECE_PAGES, RESERVED_PAGES};
+use crate::pieces::{Progress, Step};
 use crate::process::Slot;
 use abi::Error;
-use abi::memory::{Access, Backing, PAGE};
+use abi::memory::{Access, Backing, NO_ACCESS, PAGE};
 use abi::process::Rights;
 
 impl Kernel {
-    /// The `Map` system call: adds the pages that hold `length` bytes from `address`.
-    pub fn map(&mut self, caller: Slot, target: Slot, arguments: [u64; 6]) -> Result<(), Error> {
-        let [address, length, access, backing, source, source_length] = arguments;
+    /// The `Map` system call: adds the pages that hold `length` bytes from `address`. After a
+    /// failure, the next pieces take back those that it has added.
+    pub fn map(
+        &mut self,
+        caller: Slot,
+        target: Slot,
+        arguments: [u64; 6],
+        progress: &mut Progress,
+    ) -> Result<Step, Error> {
+        let [address, length, ..] = arguments;
         let pages = pages_of(address, length)?;
-        let access = Access::from_word(access).ok_or(Error::BadArgument)?;
+        let error = match progress.failure {
+            Some(error) => error,
+            None => match self.map_piece(caller, target, arguments, &mut progress.done) {
+                Ok(()) => return Ok(Step::done_if(pages.start + progress.done >= pages.end)),
+                Err(error) => *progress.failure.insert(error),
+            },
+        };
+        let added = pages.start..pages.end.min(pages.start + progress.done);
+        let undone = self.processes[target].space.unmap_piece(&mut self.frames, added);
+        self.processes[caller].space.activate();
+        if undone { Err(error) } else { Ok(Step::More) }
+    }
 
-        if Backing::from_word(backing).ok_or(Error::BadArgument)? == Backing::Physical {
+    /// Adds the next few pages, and counts them in `done`.
+    fn map_piece(
+        &mut self,
+        caller: Slot,
+        target: Slot,
+        [address, length, access, backing, source, source_length]: [u64; 6],
+        done: &mut u64,
+    ) -> Result<(), Error> {
+        let pages = pages_of(address, length)?;
+        let left = pages.end.min(pages.start + *done)..pages.end;
+        let access = Access::from_word(access).ok_or(Error::BadArgument)?;
+        let physical = Backing::from_word(backing).ok_or(Error::BadArgument)? == Backing::Physical;
+        if physical {
             self.processes[caller].require(Rights::MANAGE)?;
             if source % PAGE != address % PAGE || source > u32::MAX.into() {
                 return Err(Error::BadAddress);
             }
-            let first = source - source % PAGE;
-            return self.processes[target].space.map(&mut self.frames, pages, access, Some(first));
+        } else if source_length > length {
+            return Err(Error::BadArgument);
+        } else {
+            self.check_free(target, left.end - left.start)?;
         }
 
-        if source_length > length {
-            return Err(Error::BadArgument);
+        let piece = left.start..left.end.min(left.start + PIECE_PAGES);
+        for page in piece.clone() {
+            let at = physical.then(|| (source / PAGE + *done) * PAGE);
+            self.processes[target].space.map(&mut self.frames, page, access, at)?;
+            *done += 1;
         }
-        let count = pages.end - pages.start;
-        let tables = count / 512 + 4;
-        let process = &mut self.processes[target];
-        let kept_back = if process.rights.contains(Rights::RESERVE) { 0 } else { RESERVED_PAGES };
-        if count + tables + kept_back > self.frames.free {
-            return Err(Error::NoMemory);
+        if physical {
+            return Ok(());
         }
-        process.space.map(&mut self.frames, pages.clone(), access, None)?;
-        let from = (&self.processes[caller].space, source);
-        let to = (&self.processes[target].space, address);
-        Space::copy(from, to, source_length, Write::AsLoader)
-            .inspect_err(|_| self.processes[target].space.unmap(&mut self.frames, pages))
+        let offset = |page: u64| (page * PAGE).saturating_sub(address).min(source_length);
+        let (start, end) = (offset(piece.start), offset(piece.end));
+        let from = (&self.processes[caller].space, source.saturating_add(start));
+        let to = (&self.processes[target].space, address + start);
+        Space::copy(from, to, end - start, Write::AsLoader)
+    }
+
+    /// Fails unless a process may have `count` more pages, and their tables.
+    fn check_free(&self, slot: Slot, count: u64) -> Result<(), Error> {
+        let favoured = self.processes[slot].rights.contains(Rights::RESERVE);
+        let (tables, kept_back) = (count / 512 + 4, if favoured { 0 } else { RESERVED_PAGES });
+        if count + tables + kept_back > self.frames.free { Err(Error::NoMemory) } else { Ok(()) }
     }
 
     /// The `Unmap` system call.
-    pub fn unmap(&mut self, caller: Slot, address: u64, length: u64) -> Result<(), Error> {
+    pub fn unmap(&mut self, caller: Slot, address: u64, length: u64) -> Result<Step, Error> {
         let space = &mut self.processes[caller].space;
-        space.unmap(&mut self.frames, pages_of(address, length)?);
+        let finished = space.unmap_piece(&mut self.frames, pages_of(address, length)?);
         space.activate();
-        Ok(())
+        Ok(Step::done_if(finished))
+    }
+
+    /// The `Protect` system call. A failure may leave a part changed.
+    pub fn protect(
+        &mut self,
+        caller: Slot,
+        [address, length, access]: [u64; 3],
+        progress: &mut Progress,
+    ) -> Result<Step, Error> {
+        const PIECE: u64 = 32 * PIECE_PAGES; // only the tables are touched
+        let access = match access {
+            NO_ACCESS => None,
+            word => Some(Access::from_word(word).ok_or(Error::BadArgument)?),
+        };
+        let (pages, space) = (pages_of(address, length)?, &mut self.processes[caller].space);
+        let start = pages.start + progress.done;
+        let mut piece = start..pages.end.min(start + PIECE);
+        let changed = piece.try_for_each(|page| space.protect(page, access));
+        space.activate();
+        progress.done += PIECE;
+        changed.map(|()| Step::done_if(start + PIECE >= pages.end))
     }
 }

@@ -10,7 +10,8 @@ use crate::arch::space::Space;
 use crate::handles::HandleTable;
 use crate::interrupts::Interrupt;
 use crate::mail::Letter;
-use abi::ipc::{Caller, word};
+use crate::pieces::Progress;
+use abi::ipc::{Caller, FOREVER, word};
 use abi::memory::USER_END;
 use abi::process::{Ending, MAX_ERRANDS, MAX_PROCESSES, Priority, Rights, State};
 use abi::trace::Kind;
@@ -81,6 +82,9 @@ pub struct Process {
     pub unread: u16,
     /// Whether it keeps the trace running.
     pub tracing: bool,
+    /// Whether its [alert](crate::foreign) is raised.
+    pub alerted: bool,
+    pub progress: Progress,
     pub ticks: u64,
     /// The entry address and the frame address of its handler for traps in 32-bit code.
     pub trap_handler: Option<(u64, u64)>,
@@ -103,6 +107,8 @@ impl Process {
             serial: 0,
             unread: 0,
             tracing: false,
+            alerted: false,
+            progress: Progress::NONE,
             ticks: 0,
             trap_handler: None,
         }
@@ -110,6 +116,16 @@ impl Process {
 
     pub fn require(&self, right: Rights) -> Result<(), Error> {
         if self.rights.contains(right) { Ok(()) } else { Err(Error::Denied) }
+    }
+
+    pub fn is_blocked(&self) -> bool {
+        !matches!(self.state, State::Free | State::New | State::Ready | State::Dead)
+    }
+
+    /// When its wait ends. An alert makes any deadline pass.
+    pub fn deadline(&self) -> u64 {
+        let deadline = self.context.words[word::DEADLINE];
+        if self.alerted && deadline != FOREVER { 0 } else { deadline }
     }
 
     pub fn is_waiting_for(&self, server: Slot) -> bool {

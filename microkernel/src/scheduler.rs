@@ -9,7 +9,6 @@ use crate::arch::space;
 use crate::mail::Letter;
 use crate::process::Slot;
 use abi::Error;
-use abi::ipc::word;
 use abi::process::{MAX_PROCESSES, State};
 use heapless::Deque;
 
@@ -66,8 +65,7 @@ impl Kernel {
     pub fn block(&mut self, slot: Slot, state: State) {
         let process = &mut self.processes[slot];
         process.state = state;
-        let deadline = process.context.words[word::DEADLINE];
-        self.scheduler.next_deadline = self.scheduler.next_deadline.min(deadline);
+        self.scheduler.next_deadline = self.scheduler.next_deadline.min(process.deadline());
     }
 
     /// Ends a process's wait with an error.
@@ -159,16 +157,15 @@ impl Kernel {
         self.processes[self.scheduler.current].ticks += 1;
         self.scheduler.overdue = u8::MAX;
         let now = self.now();
+        self.check_foreign_deadline(now);
         if now < self.scheduler.next_deadline {
             return;
         }
         self.scheduler.next_deadline = u64::MAX;
         for slot in Slot::all() {
             let process = &self.processes[slot];
-            if let State::Free | State::New | State::Ready | State::Dead = process.state {
-                continue;
-            }
-            match process.context.words[word::DEADLINE] {
+            match process.deadline() {
+                _ if !process.is_blocked() => {}
                 deadline if deadline <= now => self.wake_with(slot, Error::TimedOut),
                 _ => self.block(slot, process.state),
             }

@@ -9,7 +9,6 @@ use abi::{AddedSyscall, Error, Syscall};
 
 impl Kernel {
     /// The running process made a system call. The two that make up a round trip come first.
-    #[inline(always)]
     pub fn syscall(&mut self) -> Destination {
         let caller = self.scheduler.current;
         let number = self.processes[caller].context.words[0];
@@ -23,7 +22,6 @@ impl Kernel {
         outcome.unwrap_or_else(|error| self.refuse(caller, error))
     }
 
-    #[cold]
     fn refuse(&mut self, caller: Slot, error: Error) -> Destination {
         self.processes[caller].context.words[0] = error as u64;
         self.run(caller)
@@ -32,9 +30,15 @@ impl Kernel {
     #[inline(never)]
     fn dispatch(&mut self, caller: Slot) -> Result<Destination, Error> {
         let [number, a, b, c, d, e, f, g, ..] = self.processes[caller].context.words;
-        if number == AddedSyscall::Errand as u64 {
-            self.errand(caller)?;
-            return Ok(self.succeed(caller));
+        if let Some(added) = AddedSyscall::from_word(number) {
+            return match added {
+                AddedSyscall::Errand => self.errand(caller).map(|()| self.succeed(caller)),
+                AddedSyscall::Run => self.run_foreign(caller, a, f),
+                AddedSyscall::Protect => {
+                    self.in_pieces(caller, |it, progress| it.protect(caller, [a, b, c], progress))
+                }
+                _ => Err(Error::BadArgument),
+            };
         }
         match Syscall::from_word(number).ok_or(Error::BadArgument)? {
             Syscall::Call | Syscall::ReplyReceive => unreachable!("handled by `syscall`"),
@@ -42,14 +46,22 @@ impl Kernel {
             Syscall::Sleep => return Ok(self.sleep(caller)),
             Syscall::Reply => self.reply(caller)?,
             Syscall::Post => self.post(caller, a, b)?,
-            Syscall::CopyLent => self.copy_lent(caller, [a, b, c, d, e])?,
+            Syscall::CopyLent => {
+                let arguments = [a, b, c, d, e];
+                return self
+                    .in_pieces(caller, |it, progress| it.copy_lent(caller, arguments, progress));
+            }
             Syscall::Mint => {
                 let handle = self.mint(caller, self.subject(caller, a)?, Badge(b))?;
                 self.set_results(caller, &[handle.0.into()]);
             }
             Syscall::Close => self.close(caller, a)?,
-            Syscall::Map => self.map(caller, self.subject(caller, a)?, [b, c, d, e, f, g])?,
-            Syscall::Unmap => self.unmap(caller, a, b)?,
+            Syscall::Map => {
+                return self.in_pieces(caller, |it, progress| {
+                    it.map(caller, it.subject(caller, a)?, [b, c, d, e, f, g], progress)
+                });
+            }
+            Syscall::Unmap => return self.in_pieces(caller, |it, _| it.unmap(caller, a, b)),
             Syscall::Create => {
                 self.processes[caller].require(Rights::MANAGE)?;
                 let slot = self.create(Priority::from_word(a).ok_or(Error::BadArgument)?)?;
@@ -71,20 +83,22 @@ impl Kernel {
                 self.set_results(caller, &report);
             }
             Syscall::Trace => {
-                let results = self.control_trace(caller, [a, b, c, d])?;
-                self.set_results(caller, &results);
+                let arguments = [a, b, c, d];
+                return self.in_pieces(caller, |it, progress| {
+                    it.control_trace(caller, arguments, progress)
+                });
             }
         }
         Ok(self.succeed(caller))
     }
 
     /// Whoever the call woke runs when the caller next waits, or at the next tick.
-    fn succeed(&mut self, caller: Slot) -> Destination {
+    pub fn succeed(&mut self, caller: Slot) -> Destination {
         self.processes[caller].context.words[0] = 0;
         self.run(caller)
     }
 
-    fn set_results(&mut self, caller: Slot, results: &[u64]) {
+    pub fn set_results(&mut self, caller: Slot, results: &[u64]) {
         self.processes[caller].context.words[1..=results.len()].copy_from_slice(results);
     }
 }

@@ -5,15 +5,19 @@
 
 use crate::Kernel;
 use crate::arch::space::Write;
+use crate::limits::PIECE_PAGES;
+use crate::pieces::{Progress, Step};
 use crate::process::Slot;
 use abi::Error;
 use abi::ipc::{Badge, HEAD, Header, MAX_MESSAGE, word};
+use abi::memory::PAGE;
 use abi::process::{Rights, State};
 use abi::trace::{Kind, Operation, Record};
 use core::ops::Range;
 use zerocopy::IntoBytes;
 
 const RECORD: u64 = size_of::<Record>() as u64;
+const LONGEST_RECORD: u64 = RECORD + MAX_MESSAGE as u64;
 
 pub struct Trace {
     readers: u16,
@@ -82,7 +86,6 @@ struct Payload<'a> {
 
 impl Kernel {
     /// Records the message in the registers of `from`.
-    #[inline(always)]
     pub fn trace_message(&mut self, kind: Kind, from: Slot, to: Slot, badge: Badge) {
         if self.trace.is_on() {
             self.record_message(kind, from, to, badge);
@@ -104,7 +107,6 @@ impl Kernel {
     }
 
     /// Records an event with no payload.
-    #[inline(always)]
     pub fn trace_event(&mut self, kind: Kind, from: Slot, to: Slot, badge: Badge, detail: u64) {
         if self.trace.is_on() {
             self.record(kind, [from, to], badge, detail, Payload::default());
@@ -112,7 +114,6 @@ impl Kernel {
     }
 
     /// Records that the call of `client` failed.
-    #[cold]
     pub fn trace_failure(&mut self, client: Slot, error: Error) {
         let server = self.processes[client].peer;
         self.trace_event(Kind::Failure, server, client, Badge(0), error as u64);
@@ -160,7 +161,12 @@ impl Kernel {
     }
 
     /// The `Trace` system call.
-    pub fn control_trace(&mut self, caller: Slot, arguments: [u64; 4]) -> Result<[u64; 2], Error> {
+    pub fn control_trace(
+        &mut self,
+        caller: Slot,
+        arguments: [u64; 4],
+        progress: &mut Progress,
+    ) -> Result<Step, Error> {
         let [operation, address, length, cursor] = arguments;
         let operation = Operation::from_word(operation).ok_or(Error::BadArgument)?;
         let right = if operation == Operation::Note { Rights::ANNOTATE } else { Rights::TRACE };
@@ -169,7 +175,7 @@ impl Kernel {
             Operation::Start | Operation::Stop => {
                 self.set_tracing(caller, operation == Operation::Start);
             }
-            Operation::Read => return self.read_trace(caller, address, length, cursor),
+            Operation::Read => return self.read_trace(caller, [address, length, cursor], progress),
             Operation::Note if length > MAX_MESSAGE as u64 => return Err(Error::TooLong),
             Operation::Note if self.trace.is_on() => {
                 let payload = Payload { head: &[], address, length };
@@ -177,30 +183,42 @@ impl Kernel {
             }
             Operation::Note => {}
         }
-        Ok([self.trace.kept.end, self.trace.sequence])
+        self.set_results(caller, &[self.trace.kept.end, self.trace.sequence]);
+        Ok(Step::Done)
     }
 
+    /// Copies the next few records. Their sequence numbers show it if some are lost in between.
     fn read_trace(
         &mut self,
         caller: Slot,
-        to: u64,
-        room: u64,
-        cursor: u64,
-    ) -> Result<[u64; 2], Error> {
+        [to, room, cursor]: [u64; 3],
+        progress: &mut Progress,
+    ) -> Result<Step, Error> {
+        const PIECE: u64 = PIECE_PAGES * PAGE / 8; // each record has to be looked at
+        const CURSOR_WORD: usize = 4;
+        let (to, room) = (to.saturating_add(progress.done), room.saturating_sub(progress.done));
         let start = cursor.clamp(self.trace.kept.start, self.trace.kept.end);
         let mut end = start;
-        while end < self.trace.kept.end {
+        while end < self.trace.kept.end.min(start + PIECE) {
             // A cursor that is not at a record's start yields nonsense sizes, which stop here too.
-            let next = end + self.trace.size_at(end);
-            if next - start > room || next > self.trace.kept.end {
+            let size = self.trace.size_at(end);
+            if size > LONGEST_RECORD
+                || end + size > self.trace.kept.end.min(start.saturating_add(room))
+            {
                 break;
             }
-            end = next;
+            end += size;
         }
-        let space = &self.processes[caller].space;
+        let process = &mut self.processes[caller];
         let [first, second] = self.trace.parts(start, end - start);
-        space.write(to, first, Write::AsOwner)?;
-        space.write(to + first.len() as u64, second, Write::AsOwner)?;
-        Ok([end - start, end])
+        process.space.write(to, first, Write::AsOwner)?;
+        process.space.write(to + first.len() as u64, second, Write::AsOwner)?;
+        progress.done += end - start;
+        if end - start >= PIECE {
+            process.context.words[CURSOR_WORD] = end;
+            return Ok(Step::More);
+        }
+        self.set_results(caller, &[progress.done, end]);
+        Ok(Step::Done)
     }
 }

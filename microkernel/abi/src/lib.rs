@@ -7,6 +7,7 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+pub mod foreign;
 pub mod ipc;
 pub mod memory;
 pub mod process;
@@ -29,7 +30,6 @@ macro_rules! numbered {
 
         impl $name {
             /// The variant with this number, if there is one.
-            #[inline]
             pub const fn from_word(word: u64) -> Option<Self> {
                 match word { $($value => Some(Self::$variant),)* _ => None }
             }
@@ -82,6 +82,10 @@ numbered! {
     pub enum AddedSyscall {
         /// A `Call` whose sender goes on running. The reply or the failure is an event.
         Errand = 16,
+        /// Runs foreign code until it makes a call or faults.
+        Run = 17,
+        /// Changes what the caller may do with some of its pages.
+        Protect = 18,
     }
 }
 
@@ -159,7 +163,6 @@ pub struct Clock {
 
 impl Clock {
     /// The time at which the counter read `count`.
-    #[inline]
     pub fn nanoseconds(&self, count: u64) -> u64 {
         ((u128::from(count.wrapping_sub(self.origin)) * u128::from(self.scale)) >> 32) as u64
     }

@@ -54,6 +54,9 @@ crate::numbered! {
     }
 }
 
+/// For `Protect`, in place of an [`Access`]: the pages keep their content, and nobody can touch them.
+pub const NO_ACCESS: u64 = 3;
+
 impl Access {
     /// The access that an ELF segment's flags ask for, unless they ask for writable code.
     pub const fn of_segment(flags: u32) -> Option<Access> {

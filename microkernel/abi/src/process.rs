@@ -63,6 +63,10 @@ crate::numbered! {
     }
 }
 
+/// For `Configure`, in place of a [`Setting`]: raises the process's alert, or with 0 lowers it.
+/// Needs [`Rights::MANAGE`].
+pub const SET_ALERT: u64 = 6;
+
 /// The registers of 32-bit code at a trap. The last five fields are what `iretq` pops.
 #[derive(Clone, Copy, Debug, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]

@@ -3,7 +3,12 @@
 use super::{PHYSICAL_BASE, physical};
 use abi::memory::{PAGE, Region};
 
-core::arch::global_asm!(include_str!("boot.s"), main = sym start);
+core::arch::global_asm!(
+    include_str!("boot.s"),
+    main = sym start,
+    log_port = const abi::LOG_PORT,
+    power_port = const abi::POWER_PORT,
+);
 
 unsafe extern "C" {
     safe static kernel_end: u8;

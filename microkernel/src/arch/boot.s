@@ -36,10 +36,47 @@ boot_gdt_pointer:
     .long boot_gdt - BASE
 .popsection
 
+// Stops with a message unless `cpuid` reports this bit of edx.
+.macro require leaf, bit, name
+    .pushsection .rodata.features, "a"
+    feature_\@: .asciz "\nerror the processor lacks \name, which Sapwood needs\n"
+    .popsection
+    mov esi, offset feature_\@ - BASE
+    mov eax, \leaf & 0x80000000 // the first leaf of each group says which others exist
+    cpuid
+    cmp eax, \leaf
+    jb refuse_processor
+    mov eax, \leaf
+    cpuid
+    bt edx, \bit
+    jnc refuse_processor
+.endm
+
 .pushsection .text.boot, "ax"
 .code32
+refuse_processor:               // esi: the message
+    lodsb
+    out {log_port}, al
+    cmp byte ptr [esi], 0
+    jne refuse_processor
+    out {power_port}, al
+    hlt
+
 .global boot_entry
 boot_entry:
+    mov ebp, ebx
+    require 0x80000001, 29, "64-bit mode (lm)"
+    require 0x80000001, 20, "no-execute pages (nx)"
+    require 0x80000001, 11, "the system-call instruction (syscall)"
+    require 1, 0, "a floating-point unit (fpu)"
+    require 1, 4, "a time-stamp counter (tsc)"
+    require 1, 5, "model-specific registers (msr)"
+    require 1, 6, "wide page tables (pae)"
+    require 1, 9, "a local interrupt controller (apic)"
+    require 1, 15, "conditional moves (cmov)"
+    require 1, 24, "saving of the floating-point state (fxsr)"
+    require 1, 25, "vector instructions (sse)"
+    require 1, 26, "vector instructions (sse2)"
     lgdt [boot_gdt_pointer - BASE]
     mov eax, offset kernel_root_table - BASE
     mov cr3, eax
@@ -58,6 +95,6 @@ boot_entry:
 boot_long_mode:
     movabs rsp, offset kernel_stack_top
     movabs rax, offset {main}
-    mov edi, ebx
+    mov edi, ebp
     call rax
 .popsection

@@ -72,7 +72,6 @@ pub fn start() {
 }
 
 /// Says where the next entry saves registers, and which ports the running process has.
-#[inline(always)]
 pub(super) fn set_running(context_end: u64, ports: PortMap) {
     // SAFETY: there is one processor, interrupts are off, and a kernel address is canonical.
     unsafe {

@@ -1,5 +1,5 @@
 // The ways into and out of the kernel. The TSS's stack pointer marks the end of the running
-// process's `Context`, so the processor and these pushes save its registers in place.
+// process's saved registers, so the processor and these pushes store them in its `Context`.
 
 .macro push_words
     .irp register, r15, r14, r13, r12, r10, r9, r8, rdx, rsi, rdi, rax
@@ -43,6 +43,8 @@ user_stack: .skip 16
 syscall_entry:
     mov [rip + user_stack], rsp
     mov rsp, [rip + {tss} + 4]
+    cmp qword ptr [rsp], 0      // is it foreign code?
+    jne foreign_syscall_entry
     push rax                    // ss: not used on this path, nor are the flags and cs
     push [rip + user_stack]
     sub rsp, 16
@@ -81,7 +83,7 @@ clean_mxcsr: .long 0x1f80
 trap_stubs:                     // 16 bytes for each vector
 .set vector, 0
 .rept {vectors}
-    .if vector >= 32 || ((0x60227d00 >> vector) & 1) == 0
+    .if vector >= 32 || (({with_error_code} >> vector) & 1) == 0
     push 0                      // where the processor pushes no error code
     .endif
     push vector
@@ -89,6 +91,16 @@ trap_stubs:                     // 16 bytes for each vector
     .balign 16
     .set vector, vector + 1
 .endr
+
+foreign_syscall_entry:          // saves everything, as a trap does
+    push {data}
+    push [rip + user_stack]
+    push r11
+    push {code64}
+    push rcx
+    push 0
+    push {foreign_call}
+    jmp trap_entry
 
 syscall32_entry:                // `syscall` in 32-bit code counts as an invalid instruction
     mov rsp, [rip + {tss} + 4]
@@ -105,11 +117,11 @@ trap_entry:
     .irp register, r11, rcx, rbp, rbx
     push \register
     .endr
-    sub rsp, 16 + 512
-    mov [rsp + 520], ds
-    mov [rsp + 522], es
-    mov [rsp + 524], fs
-    mov [rsp + 526], gs
+    sub rsp, {general}
+    mov [rsp + {segments}], ds
+    mov [rsp + {segments} + 2], es
+    mov [rsp + {segments} + 4], fs
+    mov [rsp + {segments} + 6], gs
     fxsave64 [rsp]
     clear_segments
     cld
@@ -121,11 +133,18 @@ trap_entry:
 
 resume_from_trap:               // rdi: the context
     fxrstor64 [rdi]
-    mov ds, [rdi + 520]
-    mov es, [rdi + 522]
-    mov fs, [rdi + 524]
-    mov gs, [rdi + 526]
-    lea rsp, [rdi + 528]
+    mov ds, [rdi + {segments}]
+    mov es, [rdi + {segments} + 2]
+    mov fs, [rdi + {segments} + 4]
+    mov gs, [rdi + {segments} + 6]
+    mov rax, [rdi + {thread_pointer}]
+    test rax, rax
+    jz 2f
+    mov rdx, rax
+    shr rdx, 32
+    mov ecx, 0xc0000100         // the base of fs, until `clear_segments`
+    wrmsr
+2:  lea rsp, [rdi + {general}]
     .irp register, rbx, rbp, rcx, r11
     pop \register
     .endr

@@ -14,6 +14,8 @@ pub mod pic;
 pub mod ports;
 pub mod space;
 
+use crate::Kernel;
+use context::Destination;
 use core::fmt::Write;
 use core::ptr::NonNull;
 use volatile::VolatilePtr;
@@ -23,6 +25,16 @@ core::arch::global_asm!(include_str!("../../abi/routines.s"));
 
 /// Where the kernel sees physical address 0. The first 4 GiB follow.
 const PHYSICAL_BASE: u64 = 0xffff_8000_0000_0000;
+
+/// The linker script puts it right behind the TSS, as [`ports`] needs.
+#[unsafe(link_section = ".bss.hot.kernel")]
+static KERNEL: spin::Mutex<Kernel> = spin::Mutex::new(Kernel::new());
+
+/// Does one piece of kernel work, and goes where it says.
+pub fn enter(work: impl FnOnce(&mut Kernel) -> Destination) -> ! {
+    let destination = work(&mut KERNEL.lock());
+    destination.go()
+}
 
 /// The kernel's pointer to a physical address.
 fn physical<T>(address: u64) -> *mut T {

@@ -3,8 +3,9 @@
 //! The kernel never follows a user's pointer. It walks the tables and goes through its own map of
 //! physical memory, so a bad address is an error result and not a fault.
 
-use super::frames::Frames;
+use super::frames::{Frames, OWNED, TABLE};
 use super::{PHYSICAL_BASE, physical};
+use crate::limits::PIECE_PAGES;
 use abi::Error;
 use abi::memory::{Access, PAGE, USER_END, USER_START};
 use core::cell::Cell;
@@ -13,11 +14,10 @@ use x86_64::PhysAddr;
 use x86_64::structures::paging::page_table::PageTableEntry;
 use x86_64::structures::paging::{PageTable, PageTableFlags as Flags};
 
-/// Marks a page that came from [`Frames`] and goes back there.
-const OWNED: Flags = Flags::BIT_9;
 /// With ACCESSED and DIRTY set from the start, the processor never has to write to a table.
 const PRESENT: Flags =
     Flags::PRESENT.union(Flags::USER_ACCESSIBLE).union(Flags::ACCESSED).union(Flags::DIRTY);
+const READABLE: Flags = Flags::USER_ACCESSIBLE;
 const KERNEL_HALF: usize = 256;
 /// With no flags it satisfies no need.
 const NO_PAGE: (u64, u64, Flags) = (0, 0, Flags::empty());
@@ -53,6 +53,16 @@ fn entry_in<'a>(table: u64, level: u32, page: u64) -> &'a mut PageTableEntry {
     unsafe { &mut (&mut *physical::<PageTable>(table))[(page >> (9 * level)) as usize % 512] }
 }
 
+/// A page that nobody may touch stays present, so that it keeps its content.
+fn flags_for(access: Option<Access>) -> Flags {
+    match access {
+        None => (PRESENT - Flags::USER_ACCESSIBLE) | Flags::NO_EXECUTE,
+        Some(Access::Read) => PRESENT | Flags::NO_EXECUTE,
+        Some(Access::ReadWrite) => PRESENT | Flags::NO_EXECUTE | Flags::WRITABLE,
+        Some(Access::ReadExecute) => PRESENT,
+    }
+}
+
 fn load_root(root: u64) {
     // SAFETY: every root table maps the kernel in the same place.
     unsafe { core::arch::asm!("mov cr3, {}", in(reg) root, options(nostack, preserves_flags)) }
@@ -80,7 +90,6 @@ impl Space {
     }
 
     /// Makes this the active space. This empties the TLB, the dearest step of a message.
-    #[inline(always)]
     pub fn activate(&self) {
         load_root(self.root);
     }
@@ -100,44 +109,30 @@ impl Space {
         (!entry.is_unused()).then_some(entry)
     }
 
-    /// Maps `pages` (from [`pages_of`]) to fresh memory, or to the physical pages from `at` on.
-    /// On failure none of them is added.
+    /// Maps a page (from [`pages_of`]) to fresh memory, or to the physical page `at`.
     pub fn map(
         &mut self,
         frames: &mut Frames,
-        pages: Range<u64>,
+        page: u64,
         access: Access,
         at: Option<u64>,
     ) -> Result<(), Error> {
-        let flags = match access {
-            Access::Read => PRESENT | Flags::NO_EXECUTE,
-            Access::ReadWrite => PRESENT | Flags::NO_EXECUTE | Flags::WRITABLE,
-            Access::ReadExecute => PRESENT,
-        };
-        let mut table = 0;
-        for page in pages.clone() {
-            let mut add = || {
-                if page == pages.start || page % 512 == 0 {
-                    table = self.make_tables(frames, page)?;
-                }
-                let entry = entry_in(table, 0, page);
-                if !entry.is_unused() {
-                    return Err(Error::AlreadyMapped);
-                }
-                match at {
-                    Some(at) => {
-                        let frame = at + (page - pages.start) * PAGE;
-                        entry.set_addr(PhysAddr::new_truncate(frame), flags);
-                        Ok(())
-                    }
-                    None => self.fill(frames, entry, flags),
-                }
-            };
-            if let Err(error) = add() {
-                self.unmap(frames, pages.start..page);
-                return Err(error);
-            }
+        let entry = entry_in(self.make_tables(frames, page)?, 0, page);
+        if !entry.is_unused() {
+            return Err(Error::AlreadyMapped);
         }
+        match at {
+            Some(frame) => entry.set_addr(PhysAddr::new_truncate(frame), flags_for(Some(access))),
+            None => self.fill(frames, entry, flags_for(Some(access)))?,
+        }
+        Ok(())
+    }
+
+    /// Changes what may be done with a page of the space's own. It must then be activated afresh.
+    pub fn protect(&mut self, page: u64, access: Option<Access>) -> Result<(), Error> {
+        self.recent.set(NO_PAGE);
+        let entry = self.entry(page).filter(|entry| entry.flags().contains(OWNED));
+        entry.ok_or(Error::BadAddress)?.set_flags(flags_for(access) | OWNED);
         Ok(())
     }
 
@@ -146,7 +141,7 @@ impl Space {
         (1..4).rev().try_fold(self.root, |table, level| {
             let entry = entry_in(table, level, page);
             if entry.is_unused() {
-                self.fill(frames, entry, PRESENT | Flags::WRITABLE)?;
+                self.fill(frames, entry, PRESENT | Flags::WRITABLE | TABLE)?;
             }
             Ok(entry.addr().as_u64())
         })
@@ -163,51 +158,60 @@ impl Space {
         Ok(())
     }
 
-    /// Removes those of `pages` that are mapped. If the process may have touched them, the space
-    /// must be activated afresh before it runs again.
-    pub fn unmap(&mut self, frames: &mut Frames, pages: Range<u64>) {
+    /// Removes some of the mapped ones among `pages`, and returns whether that was all. If the
+    /// process may have touched them, the space must be activated afresh before it runs again.
+    pub fn unmap_piece(&mut self, frames: &mut Frames, pages: Range<u64>) -> bool {
         self.recent.set(NO_PAGE);
-        if !pages.is_empty() {
-            self.clear(frames, self.root, 3, 0, &pages);
-        }
+        // Freeing a page is far less work than filling one.
+        let mut budget = 8 * PIECE_PAGES;
+        pages.is_empty() || self.clear(frames, (self.root, 3, 0), &pages, &mut budget)
     }
 
-    /// Clears the part of `pages` that lies under one table, whose first page is `base`.
+    /// Clears the part of `pages` that lies under one table, whose first page is `base`. Returns
+    /// false if it has removed `budget` entries and there are more.
     fn clear(
         &mut self,
         frames: &mut Frames,
-        table: u64,
-        level: u32,
-        base: u64,
+        (table, level, base): (u64, u32, u64),
         pages: &Range<u64>,
-    ) {
+        budget: &mut u64,
+    ) -> bool {
         let span = 1 << (9 * level);
-        let mut page = pages.start.max(base) / span * span;
-        while page < pages.end.min(base + 512 * span) {
+        let (start, end) = (pages.start.max(base) / span * span, pages.end.min(base + 512 * span));
+        for page in (start..end).step_by(span as usize) {
             let entry = entry_in(table, level, page);
-            if !entry.is_unused() {
-                let frame = entry.addr().as_u64();
-                if level > 0 {
-                    self.clear(frames, frame, level - 1, page, pages);
-                }
-                if pages.start <= page && page + span <= pages.end {
-                    if entry.flags().contains(OWNED) {
-                        // SAFETY: the page is this space's alone, and its only entry goes now.
-                        unsafe { frames.release(frame) };
-                        self.pages -= 1;
-                    }
-                    entry.set_unused();
+            if entry.is_unused() {
+                continue;
+            }
+            if level > 0 {
+                let below = (entry.addr().as_u64(), level - 1, page);
+                if !self.clear(frames, below, pages, budget) {
+                    return false;
                 }
             }
-            page += span;
+            if pages.start <= page && page + span <= pages.end {
+                if *budget == 0 {
+                    return false;
+                }
+                // A table had to be looked through, even if it was empty.
+                *budget = budget.saturating_sub(if level > 0 { PIECE_PAGES / 4 } else { 1 });
+                if entry.flags().contains(OWNED) {
+                    // SAFETY: the page is this space's alone, and its only entry goes now.
+                    unsafe { frames.release(entry, 1) };
+                    self.pages -= 1;
+                }
+                entry.set_unused();
+            }
         }
+        true
     }
 
     /// Frees everything. The space must not be active.
     pub fn destroy(&mut self, frames: &mut Frames) {
-        self.unmap(frames, 0..USER_END / PAGE);
-        // SAFETY: the table is not in use, and the space forgets it.
-        unsafe { frames.release(self.root) };
+        let mut root = PageTableEntry::new();
+        root.set_addr(PhysAddr::new_truncate(self.root), OWNED | TABLE);
+        // SAFETY: the tables are not in use, and the space forgets them.
+        unsafe { frames.release(&root, self.pages) };
         *self = Space::none();
     }
 
@@ -235,7 +239,7 @@ impl Space {
     ) -> Result<(), Error> {
         let mut done = 0;
         while done < length {
-            let (source, room) = from.0.locate(from.1 + done, length - done, Flags::PRESENT)?;
+            let (source, room) = from.0.locate(from.1 + done, length - done, READABLE)?;
             let (target, count) = to.0.locate(to.1 + done, room, how.needs())?;
             // SAFETY: both ranges lie in user pages, to which Rust holds no reference.
             unsafe { core::ptr::copy(source, target, count as usize) };
@@ -247,7 +251,7 @@ impl Space {
     /// Fills `bytes` from the space.
     pub fn read(&self, mut address: u64, mut bytes: &mut [u8]) -> Result<(), Error> {
         while !bytes.is_empty() {
-            let (source, count) = self.locate(address, bytes.len() as u64, Flags::PRESENT)?;
+            let (source, count) = self.locate(address, bytes.len() as u64, READABLE)?;
             // SAFETY: `locate` vouches for `count` bytes, and `bytes` is at least that long.
             unsafe { core::ptr::copy(source, bytes.as_mut_ptr(), count as usize) };
             (address, bytes) = (address + count, &mut bytes[count as usize..]);

@@ -17,6 +17,7 @@ pub mod console;
 pub mod drivers;
 pub mod fs;
 pub mod mounted;
+pub mod signals;
 pub mod start;
 pub mod supervisor;
 pub mod wire;
@@ -44,12 +45,16 @@ pub enum Signal {
     SwapDriver = 2,
     /// To the supervisor: the user pressed Ctrl-C.
     Interrupt = 3,
+    /// To the supervisor: the user holds Ctrl-C down, which also ends programs that catch it.
+    Insist = 4,
+    /// To the supervisor: the terminal has a new size.
+    Resize = 5,
 }
 
 impl Signal {
     /// The signal that a posted word stands for.
     pub fn from_word(word: u64) -> Option<Signal> {
-        [Signal::Shutdown, Signal::SwapDriver, Signal::Interrupt]
+        [Signal::Shutdown, Signal::SwapDriver, Signal::Interrupt, Signal::Insist, Signal::Resize]
             .into_iter()
             .find(|signal| *signal as u64 == word)
     }

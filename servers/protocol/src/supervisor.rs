@@ -58,6 +58,8 @@ pub enum Request<'a> {
     BeginSwap,
     /// From the file server: whether the new driver works. If not, the old one is brought back. `Done`.
     EndSwap(Result<(), Error>),
+    /// See [`crate::signals`].
+    Signals(#[serde(borrow)] crate::signals::Request<'a>),
 }
 
 /// What the supervisor answers.
@@ -73,6 +75,7 @@ pub enum Reply {
     Driver(Driver),
     Device(Device),
     Disk(Disk),
+    Signals(u64),
 }
 
 /// How to start a child.

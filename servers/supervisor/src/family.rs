@@ -2,6 +2,10 @@
 //!
 //! A process stays listed after its end until its parent has waited for it or has ended too.
 
+mod signals;
+
+pub use signals::Refusals;
+
 use crate::limits::MAX_PROCESSES;
 use crate::table::Task;
 use alloc::vec::Vec;
@@ -9,6 +13,7 @@ use runtime::abi::Pid;
 use runtime::abi::process::{Ending, Priority, State};
 use runtime::ipc::{self, Caller};
 use runtime::protocol::ProgramFault;
+use runtime::protocol::signals::CHILD;
 use runtime::protocol::supervisor::{Name, Options, Privileges, Process, Reply, Role};
 use runtime::{Error, Result, sys};
 
@@ -33,6 +38,8 @@ pub struct Member {
     waiting: Option<(Caller, Option<Pid>)>,
     /// Its parent's unanswered `Spawn`.
     pub loading: Option<Caller>,
+    /// Set if signals are kept for it, and do not end it.
+    catcher: Option<signals::Catcher>,
 }
 
 impl Member {
@@ -58,6 +65,7 @@ impl Member {
             alive: true,
             waiting: None,
             loading: None,
+            catcher: None,
         }
     }
 
@@ -146,6 +154,7 @@ impl Family {
         let awaited = |child: Option<Pid>| child.is_none_or(|child| child == pid);
         let told = !member.orphan
             && self.get(parent).is_ok_and(|parent| {
+                parent.signal(CHILD);
                 let waiting = parent.waiting.take_if(|(_, child)| awaited(*child));
                 waiting.is_some_and(|(caller, _)| {
                     ipc::reply(caller, &Ok(Reply::Ended(pid, ending))).is_ok()

@@ -35,6 +35,7 @@ struct Supervisor {
     image: image::Image,
     pool: pool::Pool,
     family: family::Family,
+    refusals: family::Refusals,
     services: services::Services,
     devices: devices::Devices,
     disk: disk::Disk,

@@ -15,7 +15,7 @@ use runtime::{Error, Result, sys, system};
 /// Whether a process of this role, with these privileges, may make a request.
 fn permitted(request: &Request, role: Role, privileges: Privileges) -> bool {
     match request {
-        Request::Spawn(_) | Request::Connect(_) => role == Role::Program,
+        Request::Spawn(_) | Request::Connect(_) | Request::Signals(_) => role == Role::Program,
         Request::IgnoreInterrupt | Request::KillDriver | Request::SwapDriver { .. } => {
             privileges.contains(Privileges::CONTROL)
         }
@@ -70,6 +70,12 @@ impl Supervisor {
             }
             Request::BeginSwap => return self.begin_swap(),
             Request::EndSwap(verdict) => self.end_swap(verdict),
+            Request::Signals(request) => {
+                return self
+                    .family
+                    .serve_signals(pid, request, &mut self.refusals)
+                    .map(Answer::Now);
+            }
             question => return self.describe(question).map(Answer::Now),
         }
         Ok(Answer::Now(Reply::Done))

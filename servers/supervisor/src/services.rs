@@ -13,7 +13,7 @@ use runtime::abi::process::Ending;
 use runtime::ipc::Handle;
 use runtime::protocol::start::{Start, Stream};
 use runtime::protocol::supervisor::{Options, Privileges, Role, name_of};
-use runtime::protocol::{SUPERVISOR_BADGE, Signal, Words, fs};
+use runtime::protocol::{SUPERVISOR_BADGE, Signal, Words, fs, signals};
 use runtime::time::Instant;
 use runtime::{Bytes, Result, env, memory, process, system};
 
@@ -74,6 +74,7 @@ impl Supervisor {
         let mut supervisor = Supervisor {
             pool: Pool::divide(info.pool).expect("the pool can be mapped"),
             family: Family::new(),
+            refusals: Default::default(),
             services: Services {
                 console: Pid::SELF,
                 files: Pid::SELF,
@@ -194,10 +195,11 @@ impl Supervisor {
 
     /// A process posted a word. Only the console's count.
     pub fn signalled(&mut self, from: Pid, word: u64) {
+        let exposed = |member: &Member| !member.background && !member.ignores_interrupt;
         match Signal::from_word(word).filter(|_| from == self.services.console) {
-            Some(Signal::Interrupt) => self.family.end_programs(Ending::Interrupted, |member| {
-                !member.background && !member.ignores_interrupt
-            }),
+            Some(Signal::Interrupt) => self.family.signal_programs(signals::INTERRUPT, exposed),
+            Some(Signal::Insist) => self.family.end_programs(Ending::Interrupted, exposed),
+            Some(Signal::Resize) => self.family.signal_programs(signals::RESIZE, |_| true),
             Some(Signal::Shutdown) => self.stop(0),
             _ => {}
         }

@@ -152,4 +152,6 @@ pub enum ProgramFault {
     TooLarge,
     #[error("it ended while it was being loaded")]
     EndedEarly,
+    #[error("the loader or interpreter that it names is missing")]
+    NoInterpreter,
 }

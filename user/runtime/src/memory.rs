@@ -22,7 +22,6 @@ pub(crate) fn start_info() -> &'static [u8] {
 }
 
 /// The file server's version words. Only the file server can change them.
-#[inline]
 pub fn bulletin() -> &'static Bulletin {
     // SAFETY: the supervisor maps this page in every process, and it holds only atomics.
     unsafe { &*(BULLETIN as *const Bulletin) }

@@ -7,6 +7,9 @@
 //! # Ok(()) }
 //! ```
 
+mod kind;
+pub mod signals;
+
 use crate::fs::{self, File};
 use crate::io::{self, Read, Standard};
 use crate::ipc::Loan;
@@ -21,12 +24,11 @@ use protocol::{ProgramFault, Words};
 pub use crate::sys::exit;
 pub use abi::Pid;
 pub use abi::process::Ending;
+pub use kind::{Kind, locate};
 pub use protocol::supervisor::Privileges;
 
-/// The boot program that loads 32-bit executables into itself.
-const LOADER_32: &[u8] = b"pintos-loader";
-/// How a 32-bit ELF file starts.
-const ELF_32: &[u8] = b"\x7fELF\x01";
+/// The boot program that becomes a Pintos program.
+const PINTOS_LOADER: &[u8] = b"pintos-loader";
 
 /// Where a child's standard stream leads.
 #[derive(Clone, Copy)]
@@ -159,16 +161,9 @@ impl<'a> Command<'a> {
 
     fn spawn_file(&self, path: &[u8]) -> Result<Child> {
         let mut file = File::open_as(path, OpenMode::EXECUTE)?;
-        let mut start = [0; ELF_32.len()];
-        file.read_at(&mut start, 0)?;
-        if start == ELF_32 {
-            return self.request(
-                Some(LOADER_32),
-                Some(&file),
-                &[],
-                Privileges::HALT,
-                Options::AWAIT_LOAD,
-            );
+        if Kind::of(&file)? == Kind::Pintos {
+            let (loader, options) = (Some(PINTOS_LOADER), Options::AWAIT_LOAD);
+            return self.request(loader, Some(&file), &[], Privileges::HALT, options);
         }
         let executable = read_whole(&mut file)?;
         self.request(None, Some(&file), &executable, Privileges::empty(), Options::empty())

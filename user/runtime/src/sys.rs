@@ -2,11 +2,12 @@
 
 #![allow(unsafe_code)]
 
-use abi::ipc::{Badge, Caller, Handle, word};
-use abi::memory::{Access, Backing, Region};
-use abi::process::{Priority, Report, Setting};
+use abi::foreign::Registers;
+use abi::ipc::{Badge, Caller, FOREVER, Handle, word};
+use abi::memory::{Access, Backing, NO_ACCESS, Region};
+use abi::process::{Priority, Report, SET_ALERT, Setting};
 use abi::trace::Operation;
-use abi::{Error, Pid, Syscall, Words};
+use abi::{AddedSyscall, Error, Pid, Syscall, Words};
 
 type Result<T> = core::result::Result<T, Error>;
 
@@ -33,13 +34,11 @@ pub unsafe fn raw(mut words: Words) -> Result<Words> {
     }
 }
 
-#[cold]
 fn failure(code: u64) -> Error {
     Error::from_word(code).unwrap_or(Error::BadArgument)
 }
 
 /// For the calls in this module, whose pointers all come from references.
-#[inline(always)]
 fn syscall<const N: usize>(number: Syscall, arguments: [u64; N]) -> Result<Words> {
     let mut words = [0; 11];
     words[0] = number as u64;
@@ -49,20 +48,17 @@ fn syscall<const N: usize>(number: Syscall, arguments: [u64; N]) -> Result<Words
 }
 
 /// Leaves a word for a server.
-#[inline]
 pub fn post(handle: Handle, value: u64) -> Result<()> {
     syscall(Syscall::Post, [handle.0.into(), value]).map(drop)
 }
 
 /// Copies from the memory that a waiting caller has lent.
-#[inline]
 pub fn read_lent(caller: Caller, offset: u64, to: &mut [u8]) -> Result<()> {
     let arguments = [caller.0, offset, to.as_mut_ptr() as u64, to.len() as u64, 0];
     syscall(Syscall::CopyLent, arguments).map(drop)
 }
 
 /// Copies to the memory that a waiting caller has lent.
-#[inline]
 pub fn write_lent(caller: Caller, offset: u64, from: &[u8]) -> Result<()> {
     let arguments = [caller.0, offset, from.as_ptr() as u64, from.len() as u64, 1];
     syscall(Syscall::CopyLent, arguments).map(drop)
@@ -107,6 +103,33 @@ fn map_from(pid: Pid, region: Region, access: Access, [a, b, c]: [u64; 3]) -> Re
 /// Nothing may refer to those pages.
 pub unsafe fn unmap(region: Region) -> Result<()> {
     syscall(Syscall::Unmap, [region.start, region.length]).map(drop)
+}
+
+/// Changes what this process may do with the pages that cover `region`. `None` allows nothing.
+///
+/// # Safety
+/// No reference to those pages may need a right that they lose.
+pub unsafe fn protect(region: Region, access: Option<Access>) -> Result<()> {
+    let (number, access) = (AddedSyscall::Protect as u64, access.map_or(NO_ACCESS, |it| it as u64));
+    // SAFETY: the caller's concern.
+    unsafe { raw([number, region.start, region.length, access, 0, 0, 0, 0, 0, 0, 0]) }.map(drop)
+}
+
+/// Runs foreign code from `registers` until it stops, and stores its registers there again.
+///
+/// # Safety
+/// The code can change any memory of this process.
+pub unsafe fn run_foreign(registers: &mut Registers, deadline: Option<u64>) -> Result<()> {
+    let mut words = Words::default();
+    (words[0], words[1]) = (AddedSyscall::Run as u64, registers as *mut Registers as u64);
+    words[word::DEADLINE] = deadline.unwrap_or(FOREVER);
+    // SAFETY: the caller's concern.
+    unsafe { raw(words) }.map(drop)
+}
+
+/// For the supervisor: raises or lowers a process's alert.
+pub fn alert(pid: Pid, raised: bool) -> Result<()> {
+    syscall(Syscall::Configure, [pid.0.into(), SET_ALERT, raised.into()]).map(drop)
 }
 
 /// For the supervisor: makes an empty process.

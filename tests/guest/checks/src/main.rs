@@ -12,7 +12,7 @@ mod random;
 mod support;
 
 use calls::{directories, files, full, links, paths, persistence, processes};
-use hostile::{authority, exhaustion, faults, hogs};
+use hostile::{authority, exhaustion, faults, foreign_code, hogs, long_calls};
 use runtime::process::Ending;
 use runtime::{env, fs, println};
 use support::Case;
@@ -20,6 +20,7 @@ use support::Case;
 runtime::main!(main);
 
 fn main() -> i32 {
+    foreign_code::continue_if_forked();
     let words: alloc::vec::Vec<&str> = env::args().skip(1).flat_map(str::from_utf8).collect();
     let number = |word: &str| word.parse::<u64>().expect("a number");
     match words[..] {
@@ -46,6 +47,8 @@ fn group_named(name: &str) -> &'static [Case] {
         "processes" => processes::CASES,
         "full" => full::CASES,
         "faults" => faults::CASES,
+        "foreign-code" => foreign_code::CASES,
+        "long-calls" => long_calls::CASES,
         "authority" => authority::CASES,
         "exhaustion" => exhaustion::CASES,
         _ => panic!("no group {name}"),

@@ -3,4 +3,6 @@
 pub mod authority;
 pub mod exhaustion;
 pub mod faults;
+pub mod foreign_code;
 pub mod hogs;
+pub mod long_calls;

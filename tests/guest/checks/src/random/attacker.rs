@@ -10,7 +10,7 @@ use fastrand::Rng;
 use runtime::abi::ipc::{FOREVER, HEAD, Handle, Header, MAX_MESSAGE, word};
 use runtime::abi::memory::{Access, BULLETIN, PROGRAM, Region, START_INFO, USER_END};
 use runtime::abi::process::{CODE32, CODE64};
-use runtime::abi::{Pid, Syscall, Words};
+use runtime::abi::{AddedSyscall, Pid, Syscall, Words};
 use runtime::protocol::supervisor::Service;
 use runtime::{env, sys, system};
 
@@ -154,7 +154,7 @@ impl Attacker {
         });
         let (handle, address) = (self.spare_handle(), self.address());
         let random = &mut self.random;
-        words[0] = if random.u8(..20) == 0 { number(random) } else { random.u64(..16) };
+        words[0] = if random.u8(..20) == 0 { number(random) } else { random.u64(..19) };
         if random.bool() {
             words[word::PEER] = if random.bool() { handle.0.into() } else { 0 };
         }
@@ -177,6 +177,10 @@ impl Attacker {
                     (random.u64(..4), random.u64(..2), words[7] % 5000);
             }
             _ => {}
+        }
+        if words[0] == AddedSyscall::Protect as u64 {
+            (words[1], words[3]) = (PLAYGROUND + random.u64(..1 << 17), random.u64(..5));
+            words[2] = if random.bool() { random.u64(..9000) } else { words[2] | 1 << 40 };
         }
         if words[0] <= Syscall::Reply as u64 || words[0] == Syscall::Sleep as u64 {
             let header = Header(words[word::HEADER]);
