@@ -10,9 +10,11 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use disk::{Content, Drive};
+
 use crate::layout::{BlockNo, Run, read_at};
 use crate::limits::FREEING_GROUPS;
-use crate::{Content, Damage, Disk, Error, FileSystem, InodeNo, Kind, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, Result};
 
 #[derive(Default)]
 pub struct Allocator {
@@ -53,7 +55,7 @@ impl Allocator {
     }
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Allocates between one and `most` neighbouring blocks.
     pub(crate) fn allocate_blocks(&mut self, most: u32) -> Result<Run> {
         if self.store.totals.free_blocks == 0 {
@@ -76,9 +78,14 @@ impl<D: Disk> FileSystem<D> {
             return Ok(None);
         }
         let span = self.geometry.group_span(group);
-        let block =
-            self.bitmap(group, descriptor.block_bitmap, span.len, descriptor.free_blocks)?;
-        let bitmap = self.store.read(block, Content::Bitmap)?;
+        let block = self.bitmap(
+            Content::BlockBitmap,
+            group,
+            descriptor.block_bitmap,
+            span.len,
+            descriptor.free_blocks,
+        )?;
+        let bitmap = self.store.read(block, Content::BlockBitmap)?;
         let waiting = self.allocator.waiting_in(group).map(|at| &self.allocator.waiting[at].1);
         let taken = |n| word(bitmap, n) | waiting.map_or(0, |waiting| word(waiting, n));
         let Some(first) = first_set(from..span.len, |n| !taken(n)) else { return Ok(None) };
@@ -86,7 +93,7 @@ impl<D: Disk> FileSystem<D> {
         let end = first_set(first..limit, taken).unwrap_or(limit);
 
         let run = self.check_run(Run { start: span.start + first, len: end - first })?;
-        self.flip(group, block, first..end, true)?;
+        self.flip(Content::BlockBitmap, group, block, first..end, true)?;
         descriptor.free_blocks -= run.len as u16;
         self.put_descriptor(group, &descriptor)?;
         self.store.totals.free_blocks -= run.len;
@@ -100,9 +107,14 @@ impl<D: Disk> FileSystem<D> {
             let (group, first) = self.geometry.locate_block(run.start);
             let mut descriptor = self.descriptor(group)?;
             let bits = self.geometry.group_span(group).len;
-            let block =
-                self.bitmap(group, descriptor.block_bitmap, bits, descriptor.free_blocks)?;
-            self.flip(group, block, first..first + run.len, false)?;
+            let block = self.bitmap(
+                Content::BlockBitmap,
+                group,
+                descriptor.block_bitmap,
+                bits,
+                descriptor.free_blocks,
+            )?;
+            self.flip(Content::BlockBitmap, group, block, first..first + run.len, false)?;
             descriptor.free_blocks += run.len as u16;
             self.put_descriptor(group, &descriptor)?;
             self.store.totals.free_blocks += run.len;
@@ -131,9 +143,14 @@ impl<D: Disk> FileSystem<D> {
         for group in first_group..self.geometry.groups {
             let descriptor = self.descriptor(group)?;
             if descriptor.free_inodes > 0 {
-                let block =
-                    self.bitmap(group, descriptor.inode_bitmap, per_group, descriptor.free_inodes)?;
-                let bitmap = self.store.read(block, Content::Bitmap)?;
+                let block = self.bitmap(
+                    Content::InodeBitmap,
+                    group,
+                    descriptor.inode_bitmap,
+                    per_group,
+                    descriptor.free_inodes,
+                )?;
+                let bitmap = self.store.read(block, Content::InodeBitmap)?;
                 let bit = first_set(from..per_group, |n| !word(bitmap, n));
                 let inode = InodeNo(group * per_group + bit.ok_or(Damage::Bitmap(group))? + 1);
                 self.mark_inode(inode, kind, true)?;
@@ -155,8 +172,14 @@ impl<D: Disk> FileSystem<D> {
         let (group, bit) = self.geometry.locate_inode(inode);
         let mut descriptor = self.descriptor(group)?;
         let bits = self.geometry.inodes_per_group;
-        let block = self.bitmap(group, descriptor.inode_bitmap, bits, descriptor.free_inodes)?;
-        self.flip(group, block, bit..bit + 1, used)?;
+        let block = self.bitmap(
+            Content::InodeBitmap,
+            group,
+            descriptor.inode_bitmap,
+            bits,
+            descriptor.free_inodes,
+        )?;
+        self.flip(Content::InodeBitmap, group, block, bit..bit + 1, used)?;
         let step: i16 = if used { 1 } else { -1 };
         let add = |count: u16, n| count.checked_add_signed(n).ok_or(Damage::Descriptor(group));
         descriptor.free_inodes = add(descriptor.free_inodes, -step)?;
@@ -170,22 +193,37 @@ impl<D: Disk> FileSystem<D> {
 
     /// A bitmap of `bits` bits. One that comes from the disk must have `free` of them clear.
     #[inline(always)]
-    fn bitmap(&mut self, group: u32, block: u32, bits: u32, free: u16) -> Result<BlockNo> {
+    fn bitmap(
+        &mut self,
+        kind: Content,
+        group: u32,
+        block: u32,
+        bits: u32,
+        free: u16,
+    ) -> Result<BlockNo> {
         let block = BlockNo(block);
-        if !self.store.is_cached(block) {
-            let bitmap = self.store.read(block, Content::Bitmap)?;
+        let (bitmap, checked) = self.store.read_noted(block, kind)?;
+        if *checked == 0 {
             if count_clear(bitmap, bits) != free.into() {
                 return Err(Damage::Bitmap(group).into());
             }
+            *checked = 1;
         }
         Ok(block)
     }
 
     /// Sets or clears bits, each of which must be the other way now.
     #[inline(always)]
-    fn flip(&mut self, group: u32, bitmap: BlockNo, bits: Range<u32>, set: bool) -> Result<()> {
+    fn flip(
+        &mut self,
+        kind: Content,
+        group: u32,
+        bitmap: BlockNo,
+        bits: Range<u32>,
+        set: bool,
+    ) -> Result<()> {
         let range = bits.start as usize / 8..bits.end.div_ceil(8) as usize;
-        let bytes = self.store.edit(bitmap, Content::Bitmap, range)?;
+        let bytes = self.store.edit(bitmap, kind, range)?;
         for (byte, (_, mask)) in bytes.iter_mut().zip(byte_masks(bits)) {
             if *byte & mask != if set { 0 } else { mask } {
                 return Err(Damage::Bitmap(group).into());

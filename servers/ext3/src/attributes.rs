@@ -4,12 +4,14 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use disk::{Content, Drive};
+
 use crate::layout::acl::Acl;
 use crate::layout::attributes::{Area, BlockHeader, Found, Key, MAGIC};
 use crate::layout::{BlockNo, Inode, RawInode, Run, read_at, write_at};
-use crate::{Content, Damage, Disk, Error, FileSystem, Kind, Result};
+use crate::{Damage, Error, FileSystem, Kind, Result};
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Where an inode's attributes of one area are, if it can have any there.
     fn area(
         &mut self,

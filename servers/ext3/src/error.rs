@@ -56,6 +56,9 @@ pub enum Error {
     Damaged(Damage),
     #[error("{0}")]
     Unsupported(Unsupported),
+    /// The call needs the drive, which is at work. It has had no effect, and can be made again.
+    #[error("the disk has not answered yet")]
+    WouldWait,
 }
 
 /// Something on the disk that cannot be right. Numbers are those that `debugfs` shows.
@@ -94,9 +97,12 @@ pub enum Damage {
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Unsupported {
-    #[error("the disk is blank; make a file system with `sapwood mkfs`")]
+    #[error("the disk starts blank; make a new image beside it with `sapwood mkfs`")]
     Blank,
-    #[error("the disk holds no ext2 or ext3 file system; make a new image with `sapwood mkfs`")]
+    #[error(
+        "the disk holds no ext2 or ext3 file system; if it once did, try `e2fsck` on a copy, and \
+         if not, make a new image beside it with `sapwood mkfs`"
+    )]
     Unknown,
     #[error(
         "the disk holds {0}, not ext2 or ext3; copy its files to a new image with `sapwood put`"
@@ -106,19 +112,23 @@ pub enum Unsupported {
     Container(&'static str),
     #[error("the file is compressed with {0}; unpack it first")]
     Compressed(&'static str),
-    #[error("no partition holds ext2 or ext3; format one with `mke2fs -t ext3`")]
+    #[error("no partition holds ext2 or ext3; copy the files to a new image with `sapwood put`")]
     NoPartition,
     #[error(
         "the file system uses the ext4 feature `{0}`; copy its files to one made by `mke2fs -t ext3`"
     )]
     Feature(&'static str),
-    #[error("the journal is on another device; move it inside with `tune2fs`")]
+    #[error(
+        "the journal is on another device; replay it with `e2fsck`, then move it inside with `tune2fs`"
+    )]
     ExternalJournal,
-    #[error("the journal uses ext4's format; remake it with `tune2fs -O ^has_journal` and `-j`")]
+    #[error(
+        "the journal has an unknown feature; replay it with `e2fsck`, then remake it with `tune2fs`"
+    )]
     JournalFormat,
     #[error("the journal is too large for the memory at hand; replay it with `e2fsck`")]
     JournalTooLarge,
-    #[error("blocks of {0} bytes are not supported; use 1024, 2048 or 4096")]
+    #[error("blocks of {0} bytes are not supported; use a new image with 1024, 2048 or 4096")]
     BlockSize(u32),
     #[error("the image is cut off: it has {has} of {needs} bytes; copy it again")]
     CutOff { has: u64, needs: u64 },
@@ -126,7 +136,30 @@ pub enum Unsupported {
     TooSmall { needs: u64 },
     #[error("the disk is too large for this block size; give it at most {most} bytes")]
     TooBig { most: u64 },
+    #[error("the disk holds both an ext file system and {0}; {stale}", stale = ERASE_STALE)]
+    TwoFormats(&'static str),
+    #[error("the disk holds both {0} and a partition table; {stale}", stale = ERASE_STALE)]
+    FormatAndTable(&'static str),
+    #[error("the disk has no partition {0}")]
+    NoSuchPartition(u32),
+    #[error("partitions {0} and {1} overlap; look at a copy of the disk with `sfdisk --verify`")]
+    Overlap(u32, u32),
+    #[error("both copies of the GPT partition table are damaged; look at a copy with `gdisk`")]
+    PartitionTable,
+    /// `offset` is where the volume starts in the disk, in bytes.
+    #[error(
+        "the superblock is gone, but it has a backup; on a copy of the image, run \
+         `e2fsck -b {block} -B {block_size} 'COPY?offset={offset}'`"
+    )]
+    LostSuperblock { block: u32, block_size: u32, offset: u64 },
+    #[error(
+        "the journal holds changes in the form `fast_commit`; replay it with `e2fsck` or Linux"
+    )]
+    FastCommit,
 }
+
+const ERASE_STALE: &str = "one is stale: list them with `wipefs`, and on a copy of the image erase \
+                           that one with `wipefs -o OFFSET`";
 
 impl From<DiskError> for Error {
     fn from(_: DiskError) -> Self {

@@ -4,12 +4,13 @@
 //! the file (ordered mode). Bytes over old ones go through the journal, so that an overwrite is
 //! as atomic as any other change.
 
+use disk::{Content, Drive};
 use zerocopy::IntoBytes;
 
 use crate::layout::{Inode, RawInode, write_at};
 use crate::limits::{ATOMIC_WRITE, MAX_TRANSFER, TRANSACTION_BLOCKS};
 use crate::map::Extent;
-use crate::{Content, Damage, Disk, Error, FileSystem, InodeNo, Kind, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, Result};
 
 /// A transfer of this many bytes is taken to be part of a stream, and passes the cache by.
 const STREAM: usize = 32 << 10;
@@ -18,12 +19,13 @@ const ALWAYS_CACHED: u64 = 256 << 10;
 /// The least that is read from the disk, if the file has that much.
 const MIN_READ: u64 = 16 << 10;
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Reads from `offset`, and returns how many bytes the file had there. Holes read as zeros.
     pub fn read(&mut self, file: InodeNo, offset: u64, buf: &mut [u8]) -> Result<usize> {
         self.reading(|fs| {
             let inode = fs.regular_file(file)?;
             let length = inode.size().saturating_sub(offset).min(buf.len() as u64) as usize;
+            fs.store.begin_read();
             let keep = buf.len() < STREAM || offset < ALWAYS_CACHED;
             let mut done = 0;
             while done < length {
@@ -114,7 +116,8 @@ impl<D: Disk> FileSystem<D> {
         match self.map(&inode, index, if stream { whole_blocks } else { 1 })? {
             Extent::Mapped(run) => self.store.overwrite(run.start, skip, &bytes[..length])?,
             Extent::Hole(blocks) if stream => {
-                let run = self.fill_hole(&mut inode, index, blocks.min(whole_blocks))?;
+                let most = blocks.min(whole_blocks).min(self.store.room_to_stream()?);
+                let run = self.fill_hole(&mut inode, index, most)?;
                 length = (run.len as usize) << geometry.block_shift;
                 self.store.stream(run, bytes)?;
             }
@@ -135,7 +138,9 @@ impl<D: Disk> FileSystem<D> {
         if size > self.geometry.max_file_size.max(inode.size()) {
             return Err(Error::TooLarge);
         }
-        self.store.totals.large_files |= size >= 1 << 31;
+        if size >= 1 << 31 {
+            self.store.totals.ro_compat |= crate::layout::superblock::ro_compat::LARGE_FILE;
+        }
         inode.set_size(size);
         inode.touch(self.store.now);
         Ok(())

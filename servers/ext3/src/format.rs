@@ -4,6 +4,7 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use disk::{Content, Drive};
 use zerocopy::{FromZeros, IntoBytes};
 
 use crate::allocate::byte_masks;
@@ -12,8 +13,8 @@ use crate::layout::superblock::{self, compat, incompat, ro_compat};
 use crate::layout::{BlockNo, Descriptor, Geometry, JOURNAL, RawInode, Superblock, write_at};
 use crate::limits::{MAX_TRANSFER, MIN_MEMORY};
 use crate::store::Device;
-use crate::{Content, Disk, FileSystem, Kind, MountOptions, ROOT, Result, SECTOR_SIZE};
-use crate::{Sector, Unsupported};
+use crate::{Disk, Sector, Unsupported};
+use crate::{FileSystem, Kind, MountOptions, ROOT, Result, SECTOR_SIZE};
 
 const INODE_SIZE: u32 = 256;
 const FIRST_INODE: u32 = 11;
@@ -187,14 +188,22 @@ impl Plan {
                     device.write(block, &padded(0, bytes), Content::Descriptors)?;
                 }
             }
-            for (block, free) in [
-                (descriptor.block_bitmap, self.overhead(group)..geometry.group_span(group).len),
-                (descriptor.inode_bitmap, Self::used_inodes(group)..geometry.inodes_per_group),
+            for (content, block, free) in [
+                (
+                    Content::BlockBitmap,
+                    descriptor.block_bitmap,
+                    self.overhead(group)..geometry.group_span(group).len,
+                ),
+                (
+                    Content::InodeBitmap,
+                    descriptor.inode_bitmap,
+                    Self::used_inodes(group)..geometry.inodes_per_group,
+                ),
             ] {
                 // The bits past the end of the group are set too.
                 let mut bitmap = alloc::vec![0xFF; size];
                 byte_masks(free).for_each(|(byte, mask)| bitmap[byte] &= !mask);
-                device.write(BlockNo(block), &bitmap, Content::Bitmap)?;
+                device.write(BlockNo(block), &bitmap, content)?;
             }
         }
         device.flush()
@@ -258,7 +267,7 @@ fn journal_size(blocks: u32) -> u32 {
     }
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     fn make_journal(&mut self, blocks: u32) -> Result<()> {
         let mut inode = self.blank_inode(JOURNAL, Kind::File);
         inode.raw.mode &= !0o077;

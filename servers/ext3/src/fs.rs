@@ -1,5 +1,7 @@
 //! A mounted file system, and the two scopes that every call runs in: `reading` and `transaction`.
 
+use disk::Drive;
+
 use crate::allocate::Allocator;
 use crate::groups::RecentGroups;
 use crate::layout::Geometry;
@@ -7,7 +9,7 @@ use crate::limits::TRANSACTION_BLOCKS;
 use crate::names::Names;
 use crate::orphans::Holds;
 use crate::store::Store;
-use crate::{Counters, Disk, Error, Result};
+use crate::{Counters, Error, Result};
 
 /// A mounted ext2 or ext3 file system.
 ///
@@ -37,7 +39,7 @@ pub struct Space {
     pub free_inodes: u32,
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Runs work that changes nothing. Damage, or a failed write, ends all further change.
     #[inline]
     pub(crate) fn reading<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -85,13 +87,15 @@ impl<D: Disk> FileSystem<D> {
         if self.is_read_only() {
             return Err(Error::ReadOnly);
         }
+        self.reading(|fs| fs.store.await_idle())?;
         if self.store.journal.as_ref().is_some_and(|journal| !journal.unmapped().is_empty()) {
             self.reading(Self::map_journal)?;
         }
         if self.store.has_room_for(blocks) && self.allocator.has_room() {
             return Ok(());
         }
-        self.sync()
+        self.sync()?;
+        self.reading(|fs| fs.store.await_idle())
     }
 
     #[cold]
@@ -112,9 +116,31 @@ impl<D: Disk> FileSystem<D> {
         if self.store.device.broken {
             return Err(Error::Io);
         }
-        self.reading(|fs| fs.store.commit())?;
-        self.allocator.release_waiting();
-        Ok(())
+        self.reading(|fs| {
+            fs.store.await_commit()?;
+            if fs.store.dirty_blocks() > 0 {
+                fs.store.begin_commit()?;
+            }
+            // No transaction runs until the commit is over.
+            fs.allocator.release_waiting();
+            fs.store.await_commit()
+        })
+    }
+
+    /// Says whether calls wait for the drive, as they do after the mount. If not, they give
+    /// [`Error::WouldWait`], and the caller must [`advance`](Self::advance).
+    pub fn set_waiting(&mut self, waits: bool) {
+        self.store.device.waits = waits;
+    }
+
+    /// To be called after each answer of the drive, until it says `false`. After each `true` the
+    /// caller makes every call again that gave [`Error::WouldWait`], oldest first.
+    pub fn advance(&mut self) -> bool {
+        let round = self.store.advance();
+        if self.store.device.broken {
+            self.fail(Error::Io);
+        }
+        round
     }
 
     /// Whether [`sync`](Self::sync) has work to do.

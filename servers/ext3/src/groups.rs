@@ -1,8 +1,10 @@
 //! Group descriptors, and the check that keeps a wrong block number from reaching the volume's
 //! own structures.
 
+use disk::{Content, Drive};
+
 use crate::layout::{BlockNo, Descriptor, Run, read_at};
-use crate::{Content, Damage, Disk, FileSystem, Result};
+use crate::{Damage, FileSystem, Result};
 
 /// The parts of a group that nearly every call asks about. They never move.
 #[derive(Clone, Copy)]
@@ -16,7 +18,7 @@ pub struct Landmarks {
 /// The landmarks of the groups used last, by the low bits of their numbers.
 pub type RecentGroups = [Option<Landmarks>; 8];
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     #[inline]
     pub(crate) fn landmarks(&mut self, group: u32) -> Result<Landmarks> {
         match self.recent_groups[group as usize % self.recent_groups.len()] {

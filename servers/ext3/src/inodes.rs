@@ -1,10 +1,11 @@
 //! Loading, checking and storing inodes, and the calls that touch nothing else.
 
+use disk::{Content, Drive};
 use zerocopy::IntoBytes;
 
 use crate::layout::{BlockNo, Inode, RawInode, Run, read_at};
 use crate::limits::MAX_DIRECTORY;
-use crate::{Content, Damage, Disk, Error, FileSystem, InodeNo, Kind, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, Result};
 
 /// What an inode says about itself. Dates are seconds since 1970.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +27,7 @@ pub struct Stat {
     pub ctime: i64,
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// What kind of thing an inode is.
     #[inline(always)]
     pub fn kind(&mut self, inode: InodeNo) -> Result<Kind> {

@@ -1,4 +1,4 @@
-//! The ext2 disk format with a JBD2 journal, as a library over a [`Disk`].
+//! The ext2 disk format with a JBD2 journal, as a library over a [`Drive`] or a [`Disk`].
 //!
 //! From the bottom up, each layer using only those before it:
 //!
@@ -23,7 +23,6 @@ extern crate alloc;
 mod allocate;
 mod attributes;
 mod cycle;
-mod disk;
 mod error;
 mod file;
 mod format;
@@ -41,7 +40,8 @@ mod store;
 mod truncate;
 mod warning;
 
-pub use disk::{Content, Disk, DiskError, SECTOR_SIZE, Sector};
+pub use disk::blocking::{Content, Disk};
+pub use disk::{DiskError, Drive, SECTOR_SIZE, Sector};
 pub use error::{Damage, Error, Result, Unsupported};
 pub use format::{FormatOptions, format, size_with_room};
 pub use fs::{FileSystem, Space};
@@ -49,6 +49,6 @@ pub use inodes::Stat;
 pub use layout::{InodeNo, Kind, ROOT};
 pub use mount::MountOptions;
 pub use names::Entry;
-pub use probe::{Volume, probe};
+pub use probe::{Volume, probe, probe_partition};
 pub use store::{Counters, JournalCounters};
 pub use warning::Warning;

@@ -11,7 +11,7 @@ pub const MAX_LINKS: u16 = 32_000;
 /// Bytes in a write that a power cut leaves whole or absent. A longer one may leave a prefix.
 pub const ATOMIC_WRITE: usize = 64 << 10;
 /// Bytes in one request to the disk.
-pub const MAX_TRANSFER: usize = 1 << 20;
+pub const MAX_TRANSFER: usize = disk::MAX_TRANSFER;
 /// The least memory that a mount works with.
 pub const MIN_MEMORY: usize = 4 << 20;
 
@@ -21,7 +21,7 @@ pub(crate) const MAX_DIRECTORY: u64 = 1 << 31;
 pub(crate) const TRANSACTION_BLOCKS: usize = 40;
 /// Groups in which blocks may be freed before a commit is due.
 pub(crate) const FREEING_GROUPS: usize = 32;
-/// Separate pieces that a journal may lie in.
+/// Pieces of a scattered journal that commits use.
 pub(crate) const JOURNAL_PIECES: usize = 4096;
 /// Directories that have an index in memory at one time.
 pub(crate) const INDEXED_DIRECTORIES: usize = 64;

@@ -3,10 +3,11 @@
 //! The inode holds the numbers of the first twelve blocks, then the roots of three trees of
 //! indirect blocks, one, two and three levels deep. A zero anywhere is a hole.
 
+use disk::{Content, Drive};
 use zerocopy::IntoBytes;
 
 use crate::layout::{BlockNo, DIRECT_BLOCKS, Inode, Run, read_at, write_at};
-use crate::{Content, Damage, Disk, Error, FileSystem, Result};
+use crate::{Damage, Error, FileSystem, Result};
 
 /// What lies at some index of a file, and for how many blocks it goes on.
 #[derive(Clone, Copy)]
@@ -33,7 +34,7 @@ struct Position {
     rest: u32,
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// How many blocks a slot leads to if `depth` levels of indirect blocks lie below it.
     #[inline]
     pub(crate) fn reach(&self, depth: u32) -> u32 {

@@ -6,13 +6,15 @@
 
 use alloc::boxed::Box;
 
+use disk::{Content, Drive};
+
 use crate::allocate::Allocator;
 use crate::layout::{Geometry, Inode, JOURNAL, Run, Superblock, read_at};
 use crate::limits::{Budget, MIN_MEMORY};
 use crate::names::Names;
 use crate::orphans::Holds;
 use crate::store::{Device, Journal, Store, Totals};
-use crate::{Content, Damage, Disk, Error, FileSystem, Kind, ROOT, Result, Sector, probe};
+use crate::{Damage, Error, FileSystem, Kind, ROOT, Result, Sector, probe};
 
 /// How to mount.
 #[derive(Clone, Copy, Debug)]
@@ -31,11 +33,20 @@ impl Default for MountOptions {
     }
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Mounts the volume that [`probe`](crate::probe) finds, and finishes whatever a power cut
     /// interrupted.
-    pub fn mount(mut disk: D, options: MountOptions) -> Result<Self> {
-        let (volume, superblock) = probe::find(&mut disk)?;
+    pub fn mount(disk: D, options: MountOptions) -> Result<Self> {
+        Self::mount_found(disk, None, options)
+    }
+
+    /// The same for the partition that Linux would give this number.
+    pub fn mount_partition(disk: D, number: u32, options: MountOptions) -> Result<Self> {
+        Self::mount_found(disk, Some(number), options)
+    }
+
+    fn mount_found(mut disk: D, partition: Option<u32>, options: MountOptions) -> Result<Self> {
+        let (volume, superblock) = probe::find(&mut disk, partition)?;
         let mut fs = Self::assemble(disk, volume.start, superblock, options)?;
         match fs.recover() {
             Err(damage @ Error::Damaged(_)) => fs.fail(damage),
@@ -46,6 +57,7 @@ impl<D: Disk> FileSystem<D> {
 
     /// Frees what is still held and nameless, writes everything home and marks the volume clean.
     pub fn unmount(mut self) -> Result<D> {
+        self.set_waiting(true);
         self.holds.clear();
         let settled = if self.is_read_only() { Ok(()) } else { self.settle_orphans() };
         self.sync()?;
@@ -114,6 +126,7 @@ impl<D: Disk> FileSystem<D> {
         }
         self.store.totals = Totals::of(&logged);
         *self.store.superblock = logged;
+        self.store.note_journal_error();
         Ok(())
     }
 
@@ -128,11 +141,8 @@ impl<D: Disk> FileSystem<D> {
     fn open_journal(&mut self) -> Result<()> {
         let inode = self.journal_inode()?;
         let first = self.map_solid(&inode, 0, 1)?.start;
-        let mut bytes = alloc::vec![0; self.geometry.block_size()];
-        self.store.device.read(first, &mut bytes, Content::Journal)?;
         let blocks = self.geometry.split(inode.size()).0.min(self.geometry.blocks);
-        self.store.journal = Some(Journal::new(&bytes, blocks)?);
-        Ok(())
+        self.store.open_journal(first, blocks)
     }
 
     /// Learns where the journal's blocks lie. This waits until they are needed.

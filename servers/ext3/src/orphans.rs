@@ -4,11 +4,12 @@
 //! that is being cut down in steps, is an *orphan*: it is on a list that starts in the superblock,
 //! so that the next mount can finish the job if the power goes.
 
+use disk::Drive;
 use hashbrown::HashTable;
 
 use crate::cycle::CycleGuard;
 use crate::layout::Inode;
-use crate::{Damage, Disk, Error, FileSystem, InodeNo, Kind, ROOT, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, ROOT, Result};
 
 struct Hold {
     inode: InodeNo,
@@ -46,7 +47,7 @@ impl Holds {
     }
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Keeps an inode, and its number, alive until a matching [`release`](Self::release).
     #[inline(never)]
     pub fn hold(&mut self, inode: InodeNo) -> Result<()> {

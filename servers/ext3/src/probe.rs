@@ -1,13 +1,18 @@
 //! Finding the volume on a disk, or saying what the disk holds instead. Nothing here writes.
+//!
+//! Tools that format or partition a disk often leave the signature of what was there before. Where
+//! two signatures claim the same sectors, writing by the stale one would destroy the other's data,
+//! and nothing says which is which. So such a disk is refused.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use zerocopy::little_endian::{U32, U64};
-use zerocopy::{FromBytes, IntoBytes};
+use disk::formats::{self, Format};
+use disk::partitions::{self, Partition, Table};
+use disk::{Area, Content, Drive, SECTOR_SIZE, Sector};
 
 use crate::layout::{Geometry, Superblock, read_at, superblock};
-use crate::{Content, Disk, Error, Result, SECTOR_SIZE, Sector, Unsupported};
+use crate::{Error, Result, Unsupported};
 
 /// Where on a disk a file system lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,205 +26,150 @@ pub struct Volume {
     pub uuid: [u8; 16],
 }
 
-/// What other formats are known by: some bytes, and their offset.
-const SIGNATURES: &[(usize, &[u8], Unsupported)] = &[
-    (0, b"QFI\xFB", Unsupported::Container("qcow2")),
-    (0, b"KDMV", Unsupported::Container("VMDK")),
-    (0, b"vhdxfile", Unsupported::Container("VHDX")),
-    (0, b"conectix", Unsupported::Container("VHD")),
-    (64, b"\x7F\x10\xDA\xBE", Unsupported::Container("VDI")),
-    (0, b"\x1F\x8B\x08", Unsupported::Compressed("gzip")),
-    (0, b"\xFD7zXZ\0", Unsupported::Compressed("xz")),
-    (0, b"\x28\xB5\x2F\xFD", Unsupported::Compressed("zstd")),
-    (3, b"NTFS    ", Unsupported::Foreign("NTFS")),
-    (3, b"EXFAT   ", Unsupported::Foreign("exFAT")),
-    (54, b"FAT1", Unsupported::Foreign("FAT")),
-    (82, b"FAT32", Unsupported::Foreign("FAT")),
-    (0, b"XFSB", Unsupported::Foreign("XFS")),
-    (0, b"hsqs", Unsupported::Foreign("SquashFS")),
-    (0, b"LUKS\xBA\xBE", Unsupported::Foreign("an encrypted LUKS volume")),
-    (4086, b"SWAPSPACE2", Unsupported::Foreign("swap space")),
-    (0x8001, b"CD001", Unsupported::Foreign("ISO 9660")),
-    (0x1_0040, b"_BHRfS_M", Unsupported::Foreign("Btrfs")),
-];
-/// Covers every signature.
-const SIGNATURE_SECTORS: u64 = 129;
-/// Partitions looked at, which also ends a chain of logical ones that loops.
-const MAX_PARTITIONS: usize = 128;
+type Found = (Volume, Box<Superblock>);
 
-#[derive(FromBytes, IntoBytes)]
-#[repr(C)]
-struct BootRecord {
-    code: [u8; 446],
-    partitions: [MbrEntry; 4],
-    signature: [u8; 2],
-}
-
-#[derive(FromBytes, IntoBytes)]
-#[repr(C)]
-struct MbrEntry {
-    status_and_first: [u8; 4],
-    kind: u8,
-    last: [u8; 3],
-    start: U32,
-    sectors: U32,
-}
-
-impl MbrEntry {
-    const UNUSED: u8 = 0;
-    const EXTENDED: [u8; 3] = [0x05, 0x0F, 0x85];
-    const GPT: u8 = 0xEE;
-}
-
-#[derive(FromBytes, IntoBytes)]
-#[repr(C)]
-struct GptHeader {
-    signature: [u8; 8],
-    unused: [u8; 64],
-    table: U64,
-    entries: U32,
-    entry_size: U32,
-}
-
-#[derive(FromBytes, IntoBytes)]
-#[repr(C)]
-struct GptEntry {
-    kind: [u8; 16],
-    id: [u8; 16],
-    first: U64,
-    last: U64,
-}
-
-/// A stretch of the disk, as a partition table claims it.
-#[derive(Clone, Copy)]
-struct Area {
-    start: u64,
-    sectors: u64,
+/// What the first sectors of a disk or partition show.
+struct Head {
+    bytes: Vec<u8>,
+    superblock: Option<Box<Superblock>>,
+    foreign: Option<&'static str>,
 }
 
 /// Finds the file system on a disk: the whole disk, or else its first MBR or GPT partition that
-/// holds ext2 or ext3. The error names what was there instead.
-pub fn probe(mut disk: impl Disk) -> Result<Volume> {
-    find(&mut disk).map(|(volume, _)| volume)
+/// holds one. The error names what was there instead.
+pub fn probe(mut disk: impl Drive) -> Result<Volume> {
+    find(&mut disk, None).map(|(volume, _)| volume)
 }
 
-pub(crate) fn find(disk: &mut dyn Disk) -> Result<(Volume, Box<Superblock>)> {
-    let whole = Area { start: 0, sectors: disk.sectors() };
-    if let Some(found) = examine(disk, whole)? {
-        return Ok(found);
+/// Finds the file system in the partition that Linux would give this number.
+pub fn probe_partition(mut disk: impl Drive, number: u32) -> Result<Volume> {
+    find(&mut disk, Some(number)).map(|(volume, _)| volume)
+}
+
+pub(crate) fn find(disk: &mut dyn Drive, partition: Option<u32>) -> Result<Found> {
+    let whole = Area::whole(disk);
+    let head = Head::read(disk, whole)?;
+    let table = partitions::read(disk, &head.bytes)?;
+    if let Some(number) = partition {
+        let none = Unsupported::NoSuchPartition(number);
+        let table = table.ok_or(none)?;
+        let chosen = table.partitions.iter().find(|partition| partition.number == number);
+        let none = if table.is_damaged { Unsupported::PartitionTable } else { none };
+        return in_partition(disk, &table, *chosen.ok_or(none)?);
     }
-    let fallback = match identify(disk, whole)? {
-        unknown @ (Unsupported::Unknown | Unsupported::Blank) => unknown,
-        foreign => return Err(foreign.into()),
+
+    // A table whose only partition starts with the disk describes the volume that it lies in.
+    let divides = |table: &Table| table.partitions.iter().any(|one| one.area.start != whole.start);
+    let Some(table) = table.filter(|table| table.is_damaged || divides(table)) else {
+        return head.volume(disk, whole);
     };
-    let partitions = partitions(disk)?;
-    let mut refusal = None;
-    for &area in &partitions {
-        match examine(disk, area) {
-            Ok(Some(found)) => return Ok(found),
-            Ok(None) => {}
+    if head.superblock.is_some() {
+        return Err(Unsupported::TwoFormats(table.name).into());
+    }
+    match (first_volume(disk, &table), head.foreign) {
+        (Ok(_), Some(foreign)) => Err(Unsupported::FormatAndTable(foreign).into()),
+        (Err(Error::Unsupported(_)), Some(foreign)) => Err(Unsupported::Foreign(foreign).into()),
+        (outcome, _) => outcome,
+    }
+}
+
+/// The first partition that can be used, or else why the first that holds ext cannot.
+fn first_volume(disk: &mut dyn Drive, table: &Table) -> Result<Found> {
+    use Unsupported::{Blank, Compressed, Container, Foreign, Unknown};
+    let mut refusal = table.is_damaged.then_some(Unsupported::PartitionTable);
+    for &partition in &table.partitions {
+        match in_partition(disk, table, partition) {
+            Err(Error::Unsupported(
+                Blank | Unknown | Foreign(_) | Container(_) | Compressed(_),
+            )) => {}
             Err(Error::Unsupported(why)) => refusal = refusal.or(Some(why)),
-            Err(error) => return Err(error),
+            outcome => return outcome,
         }
     }
-    let nothing = if partitions.is_empty() { fallback } else { Unsupported::NoPartition };
-    Err(refusal.unwrap_or(nothing).into())
+    Err(refusal.unwrap_or(Unsupported::NoPartition).into())
 }
 
-/// The volume in an area, or `None` if it has no superblock.
-fn examine(disk: &mut dyn Disk, area: Area) -> Result<Option<(Volume, Box<Superblock>)>> {
-    let bytes = |sectors: u64| sectors.saturating_mul(SECTOR_SIZE as u64);
-    if area.start > disk.sectors() {
-        let needs = bytes(area.start.saturating_add(area.sectors));
-        return Err(Unsupported::CutOff { has: bytes(disk.sectors()), needs }.into());
+fn in_partition(disk: &mut dyn Drive, table: &Table, partition: Partition) -> Result<Found> {
+    let area = partition.area;
+    if area.start.0 >= disk.sectors() {
+        let (has, needs) = (bytes(disk.sectors()), bytes(area.end()));
+        return Err(Unsupported::CutOff { has, needs }.into());
     }
-    let head = read(disk, area.start, 4, Content::Superblock)?;
-    let sb: Box<Superblock> = Box::new(read_at(&head, superblock::OFFSET));
-    // The magic number is only two bytes, so an image in a container can have it by chance.
-    if sb.magic != superblock::MAGIC || matches!(signature(&head), Some(Unsupported::Container(_)))
-    {
-        return Ok(None);
+    let found = Head::read(disk, area)?.volume(disk, area)?;
+    match table.rival_of(partition) {
+        Some(rival) => Err(Unsupported::Overlap(partition.number, rival.number).into()),
+        None => Ok(found),
     }
+}
+
+impl Head {
+    fn read(disk: &mut dyn Drive, area: Area) -> Result<Head> {
+        let bytes = area.read(disk, 0, formats::SIGNATURE_SECTORS, Content::Superblock)?;
+        let sb: Box<Superblock> = Box::new(read_at(&bytes, superblock::OFFSET));
+        // Our magic number is only two bytes, so a packed image can have it by chance.
+        let foreign = match formats::identify(&bytes) {
+            Some(Format::Container(name)) => return Err(Unsupported::Container(name).into()),
+            Some(Format::Compressed(name)) => return Err(Unsupported::Compressed(name).into()),
+            Some(Format::Volume(name)) => Some(name),
+            None => None,
+        };
+        let superblock = (sb.magic == superblock::MAGIC).then_some(sb);
+        Ok(Head { bytes, superblock, foreign })
+    }
+
+    /// The volume that starts with this head and lies in `area`.
+    fn volume(self, disk: &mut dyn Drive, area: Area) -> Result<Found> {
+        let refusal = match (self.superblock, self.foreign) {
+            (Some(sb), None) => return measure(disk, area, sb),
+            (Some(_), Some(foreign)) => Unsupported::TwoFormats(foreign),
+            (None, Some(foreign)) => Unsupported::Foreign(foreign),
+            (None, None) => {
+                let is_blank = self.bytes.iter().all(|&byte| byte == 0);
+                let nothing = if is_blank { Unsupported::Blank } else { Unsupported::Unknown };
+                find_backup(disk, area)?.unwrap_or(nothing)
+            }
+        };
+        Err(refusal.into())
+    }
+}
+
+fn measure(disk: &dyn Drive, area: Area, sb: Box<Superblock>) -> Result<Found> {
     let geometry = Geometry::new(&sb)?;
     let sectors = u64::from(geometry.blocks) * u64::from(geometry.sectors_per_block());
-    let present = area.sectors.min(disk.sectors() - area.start);
+    let present = area.sectors.min(disk.sectors().saturating_sub(area.start.0));
     if sectors > present {
         return Err(Unsupported::CutOff { has: bytes(present), needs: bytes(sectors) }.into());
     }
-    Ok(Some((Volume { start: Sector(area.start), sectors, uuid: sb.uuid }, sb)))
+    Ok((Volume { start: area.start, sectors, uuid: sb.uuid }, sb))
 }
 
-fn signature(head: &[u8]) -> Option<Unsupported> {
-    let matches = |at: usize, bytes| head.get(at..).is_some_and(|rest| rest.starts_with(bytes));
-    SIGNATURES.iter().find(|(at, bytes, _)| matches(*at, bytes)).map(|&(_, _, what)| what)
-}
-
-fn identify(disk: &mut dyn Disk, area: Area) -> Result<Unsupported> {
-    let head = read(disk, area.start, SIGNATURE_SECTORS, Content::Other)?;
-    let blank = head.iter().all(|&byte| byte == 0);
-    Ok(signature(&head).unwrap_or(if blank { Unsupported::Blank } else { Unsupported::Unknown }))
-}
-
-/// The partitions in the order of their numbers.
-fn partitions(disk: &mut dyn Disk) -> Result<Vec<Area>> {
-    let (mut found, mut extended) = (Vec::new(), None);
-    for entry in boot_record(disk, 0)?.iter().flatten() {
-        match entry.kind {
-            MbrEntry::UNUSED => {}
-            MbrEntry::GPT => return gpt_partitions(disk),
-            kind if MbrEntry::EXTENDED.contains(&kind) => extended = Some(entry.start.get().into()),
-            _ => found.push(Area {
-                start: entry.start.get().into(),
-                sectors: entry.sectors.get().into(),
-            }),
+/// Looks for a copy of the superblock in the first groups that have one, for each size of block
+/// and each size of group that is a power of two.
+fn find_backup(disk: &mut dyn Drive, area: Area) -> Result<Option<Unsupported>> {
+    const SMALLEST_GROUP: u32 = 256;
+    for group in [1, 3, 5, 7] {
+        for log_block_size in 0..3 {
+            let block_size: u32 = 1024 << log_block_size;
+            let sizes = core::iter::successors(Some(8 * block_size), |size| Some(size / 2));
+            for per_group in sizes.take_while(|&size| size >= SMALLEST_GROUP) {
+                let block = group * per_group + u32::from(block_size == 1024);
+                let at = u64::from(block) * u64::from(block_size) / SECTOR_SIZE as u64;
+                let sectors = size_of::<Superblock>() / SECTOR_SIZE;
+                let sb: Superblock =
+                    read_at(&area.read(disk, at, sectors, Content::Superblock)?, 0);
+                if sb.magic == superblock::MAGIC
+                    && (sb.log_block_size, sb.blocks_per_group) == (log_block_size, per_group)
+                    && u32::from(sb.group) == group
+                {
+                    let offset = bytes(area.start.0);
+                    return Ok(Some(Unsupported::LostSuperblock { block, block_size, offset }));
+                }
+            }
         }
     }
-    // Each logical partition has a boot record: its own entry, then a link to the next.
-    let Some(first): Option<u64> = extended else { return Ok(found) };
-    let mut at = first;
-    while found.len() < MAX_PARTITIONS
-        && let Some([own, next, ..]) = boot_record(disk, at)?
-    {
-        found.push(Area {
-            start: at + u64::from(own.start.get()),
-            sectors: own.sectors.get().into(),
-        });
-        if next.kind == MbrEntry::UNUSED {
-            break;
-        }
-        at = first + u64::from(next.start.get());
-    }
-    Ok(found)
+    Ok(None)
 }
 
-fn boot_record(disk: &mut dyn Disk, at: u64) -> Result<Option<[MbrEntry; 4]>> {
-    let record: BootRecord = read_at(&read(disk, at, 1, Content::Other)?, 0);
-    Ok((record.signature == [0x55, 0xAA]).then_some(record.partitions))
-}
-
-fn gpt_partitions(disk: &mut dyn Disk) -> Result<Vec<Area>> {
-    let header: GptHeader = read_at(&read(disk, 1, 1, Content::Other)?, 0);
-    let size = header.entry_size.get() as usize;
-    if header.signature != *b"EFI PART" || !(128..=SECTOR_SIZE).contains(&size) {
-        return Ok(Vec::new());
-    }
-    let count = MAX_PARTITIONS.min(header.entries.get() as usize);
-    let sectors = (count * size).div_ceil(SECTOR_SIZE) as u64;
-    let table = read(disk, header.table.get(), sectors, Content::Other)?;
-    let entries = (0..count).map(|n| read_at::<GptEntry>(&table, n * size));
-    let area = |entry: GptEntry| {
-        let start = entry.first.get();
-        Area { start, sectors: entry.last.get().saturating_add(1).saturating_sub(start) }
-    };
-    Ok(entries.filter(|entry| entry.kind != [0; 16]).map(area).collect())
-}
-
-/// As many of these sectors as the disk has.
-fn read(disk: &mut dyn Disk, start: u64, sectors: u64, content: Content) -> Result<Vec<u8>> {
-    let sectors = sectors.min(disk.sectors().saturating_sub(start));
-    let mut bytes = alloc::vec![0; sectors as usize * SECTOR_SIZE];
-    if sectors > 0 {
-        disk.read(Sector(start), &mut bytes, content)?;
-    }
-    Ok(bytes)
+fn bytes(sectors: u64) -> u64 {
+    sectors.saturating_mul(SECTOR_SIZE as u64)
 }

@@ -4,11 +4,13 @@
 //! The first step sets the new size and puts the inode on the orphan list; whoever finds it there
 //! after a power cut takes the remaining steps.
 
+use disk::{Content, Drive};
+
 use crate::layout::{BlockNo, DIRECT_BLOCKS, Inode, Run};
 use crate::map::{Extent, Table, number};
-use crate::{Content, Damage, Disk, FileSystem, InodeNo, Kind, Result};
+use crate::{Damage, FileSystem, InodeNo, Kind, Result};
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Sets a file's size. What it gains reads as zeros and takes no room.
     pub fn truncate(&mut self, file: InodeNo, size: u64) -> Result<()> {
         self.drop_blocks_past_end(file, size)?;

@@ -2,13 +2,15 @@
 
 use alloc::borrow::Cow;
 
+use disk::Drive;
+
 use super::Node;
 use super::path::{Leaf, check_path};
 use crate::layout::{Inode, RawInode};
 use crate::limits::{MAX_LINKS, MAX_SYMLINKS};
-use crate::{Disk, Error, FileSystem, InodeNo, Kind, Result};
+use crate::{Error, FileSystem, InodeNo, Kind, Result};
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Makes a file that reads as `size` zeros. They are a hole, and take no room until written.
     pub fn create(&mut self, cwd: InodeNo, path: &[u8], size: u64) -> Result<InodeNo> {
         self.make(cwd, path, Kind::File, &|fs, file, _| fs.resize(file, size))

@@ -3,11 +3,13 @@
 //! A hashed index that Linux left on the disk is read as the plain list that it also is. The first
 //! change clears the flag that announces it, as Linux's own ext2 driver does.
 
+use disk::{Content, Drive};
+
 use super::{Node, hash, same};
 use crate::layout::entry::{self, Header, Record, room_for};
 use crate::layout::{BlockNo, Inode, RawInode};
 use crate::limits::MAX_DIRECTORY;
-use crate::{Content, Damage, Disk, Error, FileSystem, InodeNo, Kind, ROOT, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, ROOT, Result};
 
 /// An entry, and where it lies.
 #[derive(Clone, Copy)]
@@ -26,7 +28,7 @@ impl Place {
     }
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// A directory that has not been removed.
     #[inline]
     pub(super) fn directory(&mut self, no: InodeNo) -> Result<Inode> {

@@ -1,9 +1,11 @@
 //! Listing a directory, and finding a directory's own name.
 
+use disk::Drive;
+
 use crate::layout::Inode;
 use crate::layout::entry::{self, Record};
 use crate::limits::MAX_NAME;
-use crate::{Damage, Disk, Error, FileSystem, InodeNo, Kind, ROOT, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, ROOT, Result};
 
 /// One name in a directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +26,7 @@ fn is_valid(name: &[u8]) -> bool {
     !name.is_empty() && name.iter().all(|&byte| byte != b'/' && byte != 0)
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Offers entries to `take`, from `cursor` on (0 at first), until it refuses one or there are
     /// no more. Returns the cursor to go on from. An entry that is left alone meanwhile comes
     /// exactly once. A directory that has been removed is empty.

@@ -1,11 +1,13 @@
 //! Following a path, one name at a time. `.` and `..` are looked up like any other name, never
 //! cancelled as text, so `missing/..` and `file/.` fail.
 
+use disk::Drive;
+
 use super::Node;
 use crate::layout::Inode;
 use crate::layout::entry::is_dot;
 use crate::limits::{MAX_NAME, MAX_PATH, MAX_SYMLINKS};
-use crate::{Disk, Error, FileSystem, InodeNo, Kind, ROOT, Result};
+use crate::{Error, FileSystem, InodeNo, Kind, ROOT, Result};
 
 /// The last name of a path, and the directory that it is in or would be in.
 pub struct Leaf<'a> {
@@ -33,7 +35,7 @@ pub fn check_path(path: &[u8]) -> Result<()> {
     valid.then_some(()).ok_or(Error::InvalidPath)
 }
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// The inode that a path leads to.
     #[inline]
     pub fn lookup(&mut self, cwd: InodeNo, path: &[u8]) -> Result<InodeNo> {

@@ -1,11 +1,13 @@
 //! The calls that take a name away. A symbolic link is removed, not followed.
 
+use disk::Drive;
+
 use super::directory::Place;
 use super::path::Leaf;
 use crate::layout::Inode;
-use crate::{Damage, Disk, Error, FileSystem, InodeNo, Kind, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, Result};
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Removes a file or an empty directory. One that is held lives on without a name.
     pub fn remove(&mut self, cwd: InodeNo, path: &[u8]) -> Result<()> {
         self.unlink(cwd, path, None)

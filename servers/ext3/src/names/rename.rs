@@ -1,13 +1,15 @@
 //! Moving a name, in one transaction.
 
+use disk::Drive;
+
 use super::Node;
 use super::create::add_link;
 use super::remove::drop_subdirectory;
 use crate::cycle::CycleGuard;
 use crate::layout::{Inode, RawInode};
-use crate::{Damage, Disk, Error, FileSystem, InodeNo, Kind, ROOT, Result};
+use crate::{Damage, Error, FileSystem, InodeNo, Kind, ROOT, Result};
 
-impl<D: Disk> FileSystem<D> {
+impl<D: Drive> FileSystem<D> {
     /// Moves `from` to `to`. A file there is replaced by a file, an empty directory by a
     /// directory, and at no moment is the name missing. Two names of one file both stay.
     #[inline(never)]

@@ -1,12 +1,12 @@
-//! Blocks in memory, each with its state. The cache does no I/O: only a clean block is evicted,
-//! and the store sees to it that there always is one.
+//! Blocks in memory, each with its state. The cache does no I/O: only a clean block that is not
+//! pinned is evicted, and the store sees to it that there always is one.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use disk::Content;
 use zerocopy::{FromBytes, FromZeros};
 
-use crate::Content;
 use crate::layout::BlockNo;
 
 /// How a cached block relates to the disk.
@@ -37,8 +37,11 @@ pub struct Tag {
     pub content: Content,
     /// The journal has a copy that a replay would write home.
     pub in_journal: bool,
+    /// For the layers above, to remember what they have checked. It starts as 0.
+    pub note: u64,
     state: State,
     recently_used: bool,
+    pinned: bool,
     /// The next slot in the same bucket, or the next vacant one.
     next: Slot,
 }
@@ -61,12 +64,14 @@ pub struct Cache {
     /// Where the search for a block to evict goes on.
     clock_hand: usize,
     counts: [usize; 5],
+    /// The slots that parked calls have fetched, oldest first.
+    pins: Vec<Slot>,
 }
 
 impl Cache {
     /// Bytes spent on a block besides its content: its tag, its bucket and its place in the lists
     /// of a commit, all in vectors that may be growing.
-    const OVERHEAD: usize = 96;
+    const OVERHEAD: usize = 128;
 
     pub fn new(block_shift: u32, memory: usize) -> Cache {
         Cache {
@@ -78,6 +83,7 @@ impl Cache {
             vacant: NONE,
             clock_hand: 0,
             counts: [0; 5],
+            pins: Vec::new(),
         }
     }
 
@@ -85,24 +91,25 @@ impl Cache {
         self.capacity
     }
 
-    #[inline]
+    /// Bytes in the blocks of a full cache.
+    pub fn memory(&self) -> usize {
+        self.capacity << self.block_shift
+    }
+
     pub fn count(&self, state: State) -> usize {
         self.counts[state as usize]
     }
 
-    /// Blocks that cannot be evicted.
-    #[inline]
-    pub fn pinned(&self) -> usize {
+    /// Blocks that differ from their home, and so cannot be evicted.
+    pub fn unwritten(&self) -> usize {
         self.count(State::Fresh) + self.count(State::Changed) + self.count(State::Committed)
     }
 
-    #[inline]
     fn bucket(&self, block: BlockNo) -> usize {
         // Folding in the high bits keeps apart the bitmaps of different groups.
         (block.0 ^ block.0 >> 13) as usize & (self.buckets.len() - 1)
     }
 
-    #[inline]
     pub fn find(&mut self, block: BlockNo) -> Option<Slot> {
         let mut slot = self.buckets[self.bucket(block)];
         loop {
@@ -115,23 +122,29 @@ impl Cache {
         }
     }
 
-    #[inline]
     pub fn tag(&mut self, slot: Slot) -> &mut Tag {
         &mut self.tags[slot.0 as usize]
     }
 
-    #[inline(always)]
-    pub fn bytes(&mut self, slot: Slot) -> &mut [u8] {
+    pub fn peek(&self, slot: Slot) -> &[u8] {
         let at = (slot.0 as usize) << self.block_shift;
-        &mut self.chunks[at / CHUNK_SIZE].0[at % CHUNK_SIZE..][..1 << self.block_shift]
+        &self.chunks[at / CHUNK_SIZE].0[at % CHUNK_SIZE..][..1 << self.block_shift]
     }
 
-    #[inline]
+    pub fn bytes(&mut self, slot: Slot) -> &mut [u8] {
+        self.bytes_and_note(slot).0
+    }
+
+    pub fn bytes_and_note(&mut self, slot: Slot) -> (&mut [u8], &mut u64) {
+        let at = (slot.0 as usize) << self.block_shift;
+        let bytes = &mut self.chunks[at / CHUNK_SIZE].0[at % CHUNK_SIZE..][..1 << self.block_shift];
+        (bytes, &mut self.tags[slot.0 as usize].note)
+    }
+
     pub fn state(&self, slot: Slot) -> State {
         self.tags[slot.0 as usize].state
     }
 
-    #[inline]
     pub fn set_state(&mut self, slot: Slot, state: State) {
         let old = core::mem::replace(&mut self.tag(slot).state, state);
         self.counts[old as usize] -= 1;
@@ -158,9 +171,15 @@ impl Cache {
         self.vacant = self.tag(slot).next;
         let tag = self.tag(slot);
         (tag.block, tag.content, tag.in_journal, tag.recently_used) = (block, content, false, true);
+        tag.note = 0;
         self.set_state(slot, State::Clean);
         self.link(slot);
         Some(slot)
+    }
+
+    /// The same, filled with what the disk holds.
+    pub fn insert(&mut self, block: BlockNo, content: Content, bytes: &[u8]) -> Option<Slot> {
+        self.claim(block, content).inspect(|&slot| self.bytes(slot).copy_from_slice(bytes))
     }
 
     pub fn remove(&mut self, slot: Slot) {
@@ -175,6 +194,9 @@ impl Cache {
             }
             self.tag(previous).next = next;
         }
+        if core::mem::take(&mut self.tag(slot).pinned) {
+            self.pins.retain(|&pin| pin != slot);
+        }
         self.set_state(slot, State::Vacant);
         self.tag(slot).next = core::mem::replace(&mut self.vacant, slot);
     }
@@ -183,6 +205,36 @@ impl Cache {
         for (_, slot) in self.all(State::Clean) {
             self.remove(slot);
         }
+    }
+
+    fn most_pins(&self) -> usize {
+        self.capacity / 8
+    }
+
+    pub fn is_out_of_pins(&self) -> bool {
+        self.pins.len() >= self.most_pins()
+    }
+
+    /// Keeps a block from being evicted, if a pin is left.
+    pub fn pin(&mut self, slot: Slot) {
+        if !self.is_out_of_pins() && !core::mem::replace(&mut self.tag(slot).pinned, true) {
+            self.pins.push(slot);
+        }
+    }
+
+    /// Starts to note which pinned blocks are used.
+    pub fn watch_pins(&mut self) {
+        self.pins.iter().for_each(|slot| self.tags[slot.0 as usize].recently_used = false);
+    }
+
+    /// Lets go of the others. To be `lenient` spares the oldest, up to half of all the pins.
+    pub fn unpin_unused(&mut self, lenient: bool) {
+        let mut spared = 0..if lenient { self.most_pins() / 2 } else { 0 };
+        self.pins.retain(|slot| {
+            let tag = &mut self.tags[slot.0 as usize];
+            tag.pinned = spared.next().is_some() || tag.recently_used;
+            tag.pinned
+        });
     }
 
     fn link(&mut self, slot: Slot) {
@@ -207,8 +259,10 @@ impl Cache {
             block: BlockNo(0),
             content: Content::Other,
             in_journal: false,
+            note: 0,
             state: State::Vacant,
             recently_used: false,
+            pinned: false,
             next: NONE,
         });
         self.counts[State::Vacant as usize] += 1;
@@ -221,7 +275,8 @@ impl Cache {
         for _ in 0..2 * self.tags.len() {
             self.clock_hand = (self.clock_hand + 1) % self.tags.len();
             let tag = &mut self.tags[self.clock_hand];
-            if tag.state == State::Clean && !core::mem::take(&mut tag.recently_used) {
+            if tag.state == State::Clean && !tag.pinned && !core::mem::take(&mut tag.recently_used)
+            {
                 return Some(Slot(self.clock_hand as u32));
             }
         }

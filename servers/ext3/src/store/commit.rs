@@ -7,139 +7,161 @@
 //!
 //! Each `|` is a flush. A checkpoint only ever follows a commit directly, so the cache then holds
 //! exactly what the log does, and one copy of each block in memory is enough.
+//!
+//! The work stops wherever it would wait for the drive, and goes on after the answer. No
+//! transaction runs until it is over, so the blocks hold still. They can be read meanwhile.
 
-use zerocopy::IntoBytes;
+use alloc::vec::Vec;
+
+use disk::Drive;
 
 use super::Store;
-use super::cache::State;
-use crate::layout::superblock::{self, STATE_CLEAN, STATE_ERRORS, incompat, ro_compat};
-use crate::layout::{BlockNo, Superblock};
-use crate::{Content, Disk, Result};
+use super::cache::{Slot, State};
+use crate::layout::BlockNo;
+use crate::{Error, Result};
 
-impl<D: Disk> Store<D> {
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Phase {
+    #[default]
+    Idle,
+    /// Fresh blocks go home.
+    Fresh,
+    /// Changed blocks go to the log or, if there is none, home.
+    Changed,
+    /// All of the commit is in the outbox.
+    Committing,
+    /// Committed blocks go home.
+    Checkpoint,
+    /// All of the checkpoint is in the outbox.
+    Emptying,
+}
+
+/// How far a commit or checkpoint has come.
+#[derive(Default)]
+pub struct Progress {
+    phase: Phase,
+    /// The blocks that this phase writes, and how many of them are in the outbox or past it.
+    blocks: Vec<(BlockNo, Slot)>,
+    done: usize,
+}
+
+impl Progress {
+    pub fn is_under_way(&self) -> bool {
+        self.phase != Phase::Idle
+    }
+
+    fn is_durable(&self) -> bool {
+        matches!(self.phase, Phase::Idle | Phase::Checkpoint | Phase::Emptying)
+    }
+}
+
+impl<D: Drive> Store<D> {
     /// Whether `blocks` more can change before a commit is due.
-    #[inline]
     pub fn has_room_for(&self, blocks: usize) -> bool {
         let changed = self.cache.count(State::Changed) + blocks;
-        self.cache.pinned() + blocks <= self.cache.capacity() / 8 * 7
+        self.cache.unwritten() + blocks <= self.cache.capacity() / 4 * 3
             && self.journal.as_ref().is_none_or(|journal| journal.has_room_for(changed))
     }
 
-    /// Makes every finished transaction durable.
-    pub fn commit(&mut self) -> Result<()> {
-        if self.dirty_blocks() == 0 {
-            return Ok(());
-        }
-        self.mark_in_use()?;
+    /// Starts to commit every finished transaction. No commit may be under way.
+    pub fn begin_commit(&mut self) -> Result<()> {
         self.update_superblock()?;
-        self.write_home(State::Fresh)?;
-        let Some(journal) = &mut self.journal else {
-            self.write_home(State::Changed)?;
-            return self.device.flush();
-        };
+        self.enter(Phase::Fresh, State::Fresh);
+        Ok(())
+    }
 
-        let changed = self.cache.all(State::Changed);
-        journal.write_log(&mut self.device, &mut self.cache, &changed)?;
-        self.device.flush()?;
-        journal.write_commit_block(&mut self.device)?;
-        self.device.flush()?;
-        for (_, slot) in changed {
+    /// Returns once the commit that is under way, if any, would survive a power cut.
+    pub fn await_commit(&mut self) -> Result<()> {
+        match self.await_idle() {
+            Err(Error::WouldWait) if self.commit.is_durable() => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// Returns once its checkpoint is over too, so that a transaction may run.
+    pub fn await_idle(&mut self) -> Result<()> {
+        if self.commit.is_under_way() { self.write_on() } else { Ok(()) }
+    }
+
+    /// Moves what has been committed from the log to its home. Nothing may have changed since.
+    pub fn checkpoint(&mut self) -> Result<()> {
+        self.await_idle()?;
+        if self.journal.as_ref().is_some_and(|journal| journal.needs_replay()) {
+            self.enter(Phase::Checkpoint, State::Committed);
+        }
+        self.await_idle()
+    }
+
+    fn enter(&mut self, phase: Phase, state: State) {
+        self.commit = Progress { phase, blocks: self.cache.all(state), done: 0 };
+    }
+
+    /// Takes the commit or checkpoint as far as it can go.
+    pub(super) fn write_on(&mut self) -> Result<()> {
+        loop {
+            match self.commit.phase {
+                Phase::Idle => return Ok(()),
+                Phase::Fresh => {
+                    self.write_home()?;
+                    self.enter(Phase::Changed, State::Changed);
+                }
+                Phase::Changed => {
+                    self.write_changed()?;
+                    self.commit.phase = Phase::Committing;
+                }
+                Phase::Committing => {
+                    self.device.send()?;
+                    self.end_commit();
+                }
+                Phase::Checkpoint => {
+                    self.write_home()?;
+                    if let Some(journal) = &mut self.journal {
+                        journal.write_empty(&mut self.device)?;
+                    }
+                    self.commit.phase = Phase::Emptying;
+                }
+                Phase::Emptying => {
+                    self.device.send()?;
+                    self.commit = Progress::default();
+                }
+            }
+        }
+    }
+
+    fn write_home(&mut self) -> Result<()> {
+        while let Some(&(block, slot)) = self.commit.blocks.get(self.commit.done) {
+            let content = self.cache.tag(slot).content;
+            self.device.write(block, self.cache.peek(slot), content)?;
+            self.cache.set_state(slot, State::Clean);
+            self.cache.tag(slot).in_journal = false;
+            self.commit.done += 1;
+        }
+        Ok(())
+    }
+
+    fn write_changed(&mut self) -> Result<()> {
+        let Some(journal) = &mut self.journal else {
+            self.write_home()?;
+            self.device.queue_flush();
+            return Ok(());
+        };
+        journal.write_revokes(&mut self.device)?;
+        let Progress { blocks, done, .. } = &mut self.commit;
+        while *done < blocks.len() {
+            *done += journal.write_copies(&mut self.device, &self.cache, &blocks[*done..])?;
+        }
+        journal.write_commit(&mut self.device, self.now)
+    }
+
+    fn end_commit(&mut self) {
+        let logged = core::mem::take(&mut self.commit).blocks;
+        let Some(journal) = &self.journal else { return };
+        for (_, slot) in logged {
             self.cache.set_state(slot, State::Committed);
             self.cache.tag(slot).in_journal = true;
         }
-
-        if journal.is_half_full() || self.cache.pinned() > self.cache.capacity() / 3 {
-            self.checkpoint()?;
+        if journal.is_half_full() || self.cache.unwritten() > self.cache.capacity() / 4 {
+            self.enter(Phase::Checkpoint, State::Committed);
         }
-        Ok(())
-    }
-
-    /// Moves what has been committed from the log to its home.
-    pub fn checkpoint(&mut self) -> Result<()> {
-        if self.journal.as_ref().is_some_and(|journal| journal.needs_replay()) {
-            self.write_home(State::Committed)?;
-            self.empty_log()?;
-        }
-        Ok(())
-    }
-
-    /// Declares the log empty, once all that it holds has been written home.
-    pub(super) fn empty_log(&mut self) -> Result<()> {
-        let Some(journal) = &mut self.journal else { return Ok(()) };
-        self.device.flush()?;
-        journal.mark_empty(&mut self.device)?;
-        self.device.flush()
-    }
-
-    /// Leaves the volume as `e2fsck` likes to find it. If nothing was written, nothing is.
-    pub fn close(&mut self, damaged: bool) -> Result<()> {
-        self.commit()?;
-        if !self.in_use {
-            return Ok(());
-        }
-        self.checkpoint()?;
-        self.superblock.incompat &= !incompat::NEEDS_RECOVERY;
-        if damaged {
-            self.superblock.state |= STATE_ERRORS;
-        }
-        let closed = (*self.superblock).clone();
-        self.write_superblock(&closed)?;
-        self.device.flush()
-    }
-
-    fn write_home(&mut self, state: State) -> Result<()> {
-        for (block, slot) in self.cache.all(state) {
-            let content = self.cache.tag(slot).content;
-            self.device.write(block, self.cache.bytes(slot), content)?;
-            self.cache.set_state(slot, State::Clean);
-            self.cache.tag(slot).in_journal = false;
-        }
-        Ok(())
-    }
-
-    /// Before the first commit: tells whoever finds the volume after a power cut to replay the
-    /// journal or, if it has none, to check it.
-    fn mark_in_use(&mut self) -> Result<()> {
-        if core::mem::replace(&mut self.in_use, true) {
-            return Ok(());
-        }
-        self.superblock.mount_time = self.now as u32;
-        self.superblock.mount_count = self.superblock.mount_count.wrapping_add(1);
-        self.write_superblock(&self.superblock_in_use())?;
-        // With a journal, the commit's own first flush comes soon enough.
-        if self.journal.is_none() { self.device.flush() } else { Ok(()) }
-    }
-
-    fn superblock_in_use(&self) -> Superblock {
-        let mut sb = (*self.superblock).clone();
-        match self.journal {
-            Some(_) => sb.incompat |= incompat::NEEDS_RECOVERY,
-            None => sb.state &= !STATE_CLEAN,
-        }
-        sb
-    }
-
-    /// Adds the superblock, with the totals of the moment, to the commit.
-    fn update_superblock(&mut self) -> Result<()> {
-        let sb = &mut self.superblock;
-        sb.free_blocks = self.totals.free_blocks;
-        sb.free_inodes = self.totals.free_inodes;
-        sb.first_orphan = self.totals.first_orphan;
-        sb.write_time = self.now as u32;
-        if self.totals.large_files {
-            sb.ro_compat |= ro_compat::LARGE_FILE;
-        }
-        self.put(self.superblock_place(), Content::Superblock, &self.superblock_in_use())?;
-        self.finish();
-        Ok(())
-    }
-
-    fn write_superblock(&mut self, sb: &Superblock) -> Result<()> {
-        self.device.write_part(self.superblock_place(), sb.as_bytes(), Content::Superblock)
-    }
-
-    pub fn superblock_place(&self) -> (BlockNo, usize) {
-        let size = self.device.block_size();
-        (BlockNo((superblock::OFFSET / size) as u32), superblock::OFFSET % size)
     }
 }

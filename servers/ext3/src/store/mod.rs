@@ -3,27 +3,35 @@
 //! A transaction is one operation, such as a `mkdir`. It changes cached blocks and notes the old
 //! bytes, so that it can be undone if it fails. Many finished transactions are then committed
 //! together (`commit`), and after a power cut the disk shows all of a commit or none of it.
+//!
+//! The store need not wait for the drive: see `rounds`.
 
 mod cache;
 mod commit;
 mod device;
 mod journal;
+mod outbox;
+mod pieces;
 mod replay;
+mod rounds;
+mod superblock;
 
 pub use device::Device;
 pub use journal::Journal;
+pub use superblock::Totals;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use disk::{Content, Drive};
 use zerocopy::{Immutable, IntoBytes};
 
-use crate::layout::superblock::ro_compat;
 use crate::layout::{BlockNo, Run, Superblock};
-use crate::limits::TRANSACTION_BLOCKS;
-use crate::{Content, Damage, Disk, Error, Result};
+use crate::limits::{ATOMIC_WRITE, TRANSACTION_BLOCKS};
+use crate::{Damage, Error, Result};
 use cache::{Cache, Slot, State};
+use commit::Progress;
 
 /// What the cache and the journal have done since the mount.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,26 +63,6 @@ pub struct JournalCounters {
     pub total_blocks: u32,
 }
 
-/// The fields of the superblock that transactions change. A commit copies them there.
-#[derive(Clone, Copy)]
-pub struct Totals {
-    pub free_blocks: u32,
-    pub free_inodes: u32,
-    pub first_orphan: u32,
-    pub large_files: bool,
-}
-
-impl Totals {
-    pub fn of(sb: &Superblock) -> Totals {
-        Totals {
-            free_blocks: sb.free_blocks,
-            free_inodes: sb.free_inodes,
-            first_orphan: sb.first_orphan,
-            large_files: sb.ro_compat & ro_compat::LARGE_FILE != 0,
-        }
-    }
-}
-
 /// How to take back one step of a transaction.
 enum Undo {
     /// Put back a block's state, and bytes from the end of `old_bytes`.
@@ -92,19 +80,26 @@ pub struct Store<D> {
     /// Seconds since 1970.
     pub now: i64,
     /// The superblock on the disk says that the volume is in use.
-    pub in_use: bool,
+    in_use: bool,
+    /// The mount has written a log home.
+    replayed: bool,
     cache: Cache,
+    commit: Progress,
+    /// The server is making its parked calls again.
+    in_round: bool,
+    /// The first block that the running read has taken from the device's window.
+    first_taken: Option<BlockNo>,
     hits: u64,
     misses: u64,
     // The rest belongs to the running transaction.
     undo: Vec<Undo>,
     old_bytes: Vec<u8>,
     old_totals: Totals,
-    old_pinned: usize,
+    old_unwritten: usize,
     freed: Vec<Run>,
 }
 
-impl<D: Disk> Store<D> {
+impl<D: Drive> Store<D> {
     pub fn new(device: Device<D>, superblock: Box<Superblock>, memory: usize, now: i64) -> Self {
         let totals = Totals::of(&superblock);
         Store {
@@ -115,65 +110,66 @@ impl<D: Disk> Store<D> {
             totals,
             now,
             in_use: false,
+            replayed: false,
+            commit: Progress::default(),
+            in_round: false,
+            first_taken: None,
             hits: 0,
             misses: 0,
             undo: Vec::new(),
             old_bytes: Vec::new(),
             old_totals: totals,
-            old_pinned: 0,
+            old_unwritten: 0,
             freed: Vec::new(),
         }
     }
 
-    #[inline]
     pub fn is_cached(&mut self, block: BlockNo) -> bool {
         self.cache.find(block).is_some()
     }
 
     /// Whether a block of data can be had without asking the disk.
-    #[inline]
     pub fn is_at_hand(&mut self, block: BlockNo) -> bool {
         self.is_cached(block) || self.device.has_read_ahead(block)
     }
 
-    #[inline(always)]
     pub fn read(&mut self, block: BlockNo, content: Content) -> Result<&[u8]> {
         let slot = self.load(block, content)?;
         Ok(self.cache.bytes(slot))
     }
 
-    /// Reads the first block of `run`, and maybe more of it ahead of time: see
-    /// [`Device::read_ahead`]. Without `keep`, a block that is not in the cache stays out of it.
-    #[inline]
-    pub fn read_data(&mut self, run: Run, wanted: u32, keep: bool) -> Result<&[u8]> {
-        if self.is_cached(run.start) {
-            return self.read(run.start, Content::Data);
-        }
-        self.misses += 1;
-        let bytes = self.device.read_ahead(run, wanted, Content::Data)?;
-        if keep && let Some(slot) = self.cache.claim(run.start, Content::Data) {
-            self.cache.bytes(slot).copy_from_slice(bytes);
-        }
-        Ok(bytes)
+    /// A block and its note: a word that is 0 when the block enters the cache, and that the store
+    /// never changes. With it the caller checks a block once, and not at each use.
+    pub fn read_noted(&mut self, block: BlockNo, content: Content) -> Result<(&[u8], &mut u64)> {
+        let slot = self.load(block, content)?;
+        let (bytes, note) = self.cache.bytes_and_note(slot);
+        Ok((bytes, note))
     }
 
-    /// Brings the first blocks of a run into the cache with one request.
-    pub fn prefetch(&mut self, run: Run, content: Content) -> Result<()> {
-        const BLOCKS: u32 = 32;
-        let len = run.blocks().take(BLOCKS as usize).take_while(|&b| !self.is_cached(b)).count();
-        for done in 0..len as u32 {
-            let rest = Run { start: run.start + done, len: len as u32 - done };
-            let bytes = self.device.read_ahead(rest, rest.len, content)?;
-            let slot = self.cache.claim(rest.start, content).ok_or(Error::Io)?;
-            self.cache.bytes(slot).copy_from_slice(bytes);
-            self.misses += 1;
-        }
-        Ok(())
+    /// The blocks that the next commit will write, with their notes.
+    #[allow(dead_code)]
+    pub fn dirty(&mut self) -> Vec<(BlockNo, Content, u64)> {
+        let blocks = [State::Fresh, State::Changed].map(|state| self.cache.all(state));
+        let describe = |(block, slot)| {
+            let tag = self.cache.tag(slot);
+            (block, tag.content, tag.note)
+        };
+        blocks.into_iter().flatten().map(describe).collect()
     }
 
-    #[inline(always)]
+    /// One of those blocks, to put checksums in. This is no part of a transaction.
+    #[allow(dead_code)]
+    pub fn dirty_bytes(&mut self, block: BlockNo) -> Option<&mut [u8]> {
+        let slot = self.cache.find(block)?;
+        let dirty = matches!(self.cache.state(slot), State::Fresh | State::Changed);
+        dirty.then(|| self.cache.bytes(slot))
+    }
+
     fn load(&mut self, block: BlockNo, content: Content) -> Result<Slot> {
-        let Some(slot) = self.cache.find(block) else { return self.fetch(block, content) };
+        let Some(slot) = self.cache.find(block) else {
+            self.fetch(Run::single(block), content)?;
+            return self.cache.find(block).ok_or(Error::Io);
+        };
         if self.cache.tag(slot).content != content {
             return Err(Damage::CrossLinked(block.0).into());
         }
@@ -181,16 +177,7 @@ impl<D: Disk> Store<D> {
         Ok(slot)
     }
 
-    #[cold]
-    fn fetch(&mut self, block: BlockNo, content: Content) -> Result<Slot> {
-        self.misses += 1;
-        let slot = self.cache.claim(block, content).ok_or(Error::Io)?;
-        let read = self.device.read(block, self.cache.bytes(slot), content);
-        read.map(|()| slot).inspect_err(|_| self.cache.remove(slot))
-    }
-
-    /// Part of a block, to change. Inlined so that saving a small structure is a few moves.
-    #[inline(always)]
+    /// Part of a block, to change.
     pub fn edit(
         &mut self,
         block: BlockNo,
@@ -224,7 +211,6 @@ impl<D: Disk> Store<D> {
     }
 
     /// Stores a structure in a block.
-    #[inline(always)]
     pub fn put<T: IntoBytes + Immutable + ?Sized>(
         &mut self,
         (block, offset): (BlockNo, usize),
@@ -261,6 +247,12 @@ impl<D: Disk> Store<D> {
         Ok(bytes)
     }
 
+    /// How many blocks the transaction can [`stream`](Self::stream) without waiting for the drive:
+    /// at least those of an atomic write.
+    pub fn room_to_stream(&mut self) -> Result<u32> {
+        self.device.make_room((ATOMIC_WRITE / self.device.block_size()) as u32)
+    }
+
     /// Fills blocks that have just been allocated, without crowding others out of the cache.
     /// There is nothing to undo: if the transaction fails they are free blocks again.
     pub fn stream(&mut self, run: Run, bytes: &[u8]) -> Result<()> {
@@ -288,18 +280,16 @@ impl<D: Disk> Store<D> {
     }
 
     /// Whether work that can go on in another transaction should.
-    #[inline]
     pub fn transaction_is_long(&self) -> bool {
-        self.cache.pinned() - self.old_pinned >= TRANSACTION_BLOCKS / 4 || self.freed.len() >= 8
+        self.cache.unwritten() - self.old_unwritten >= TRANSACTION_BLOCKS / 4
+            || self.freed.len() >= 8
     }
 
-    #[inline]
     pub fn begin(&mut self) {
-        (self.old_totals, self.old_pinned) = (self.totals, self.cache.pinned());
+        (self.old_totals, self.old_unwritten) = (self.totals, self.cache.unwritten());
     }
 
     /// Makes the transaction part of the next commit.
-    #[inline]
     pub fn finish(&mut self) {
         self.undo.clear();
         self.old_bytes.clear();
@@ -309,6 +299,7 @@ impl<D: Disk> Store<D> {
     }
 
     fn drop_freed(&mut self, run: Run) {
+        self.device.forget(run);
         for block in run.blocks() {
             let Some(slot) = self.cache.find(block) else { continue };
             if let (true, Some(journal)) = (self.cache.tag(slot).in_journal, &mut self.journal) {
@@ -318,7 +309,6 @@ impl<D: Disk> Store<D> {
         }
     }
 
-    #[cold]
     pub fn roll_back(&mut self) {
         while let Some(step) = self.undo.pop() {
             match step {
@@ -336,21 +326,20 @@ impl<D: Disk> Store<D> {
         self.totals = self.old_totals;
     }
 
-    #[inline]
     pub fn dirty_blocks(&self) -> usize {
         self.cache.count(State::Fresh) + self.cache.count(State::Changed)
     }
 
     pub fn drop_clean_blocks(&mut self) {
         self.cache.remove_clean();
-        self.device.forget_read_ahead();
+        self.device.forget(Run { start: BlockNo(0), len: u32::MAX });
     }
 
     pub fn counters(&self) -> Counters {
         Counters {
             hits: self.hits,
             misses: self.misses,
-            cached_blocks: (self.cache.pinned() + self.cache.count(State::Clean)) as u64,
+            cached_blocks: (self.cache.unwritten() + self.cache.count(State::Clean)) as u64,
             dirty_blocks: self.dirty_blocks() as u64,
             journal: self.journal.as_ref().map(Journal::counters),
         }

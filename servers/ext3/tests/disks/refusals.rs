@@ -20,8 +20,8 @@ fn other_variants_of_ext_are_named() {
     let mut image = tools::mke2fs(8 * MIB, "-t ext3");
     let said = tools::debugfs(&mut image, "bmap <8> 0");
     let journal: u64 = said.lines().nth(1).unwrap().parse().unwrap();
-    image.poke(journal * KIB + 40, &0x10u32.to_be_bytes());
-    refused(&image, "journal uses ext4's format");
+    image.poke(journal * KIB + 40, &0x1000u32.to_be_bytes());
+    refused(&image, "journal has an unknown feature");
 }
 
 #[test]
