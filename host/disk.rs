@@ -151,7 +151,19 @@ impl Image {
         match self.fault.take() {
             Some(fault) if fault.kind() == ErrorKind::StorageFull => anyhow!(self.no_room()),
             Some(fault) => anyhow!("{}: {fault}", self.name),
-            None => anyhow!("{}: {error}", self.name),
+            None => anyhow!("{}: {error}{}", self.name, self.place_of_damage(error)),
+        }
+    }
+
+    /// Given all of a partitioned image, `e2fsck` may find a backup superblock from before the
+    /// table was made, and "repair" that volume over the partitions.
+    fn place_of_damage(&mut self, error: ext3::Error) -> String {
+        if !matches!(error, ext3::Error::Damaged(_)) {
+            return String::new();
+        }
+        match ext3::probe(&mut *self).map(|volume| volume.start.0 * SECTOR_SIZE as u64) {
+            Ok(0) | Err(_) => String::new(),
+            Ok(offset) => format!(", giving it the partition: '{}?offset={offset}'", self.name),
         }
     }
 

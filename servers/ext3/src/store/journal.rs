@@ -201,6 +201,9 @@ impl Journal {
         // The old superblock cannot announce revokes, but Linux and `e2fsck` obey them anyway.
         if sb.has_features() {
             sb.incompat = (sb.incompat.get() & !incompat::FAST_COMMIT | incompat::REVOKE).into();
+        } else {
+            // `mke2fs` fills in this field of the new superblock, and `e2fsck` objects to it.
+            sb.users = 0.into();
         }
         if self.dialect.seals_blocks() {
             sb.checksum = sb.expected_checksum().into();

@@ -5,6 +5,7 @@ mod crashes;
 mod damage;
 mod features;
 mod files;
+mod finding;
 mod permissions;
 mod random;
 mod refusals;

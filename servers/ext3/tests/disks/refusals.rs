@@ -5,7 +5,7 @@ use ext3::FileSystem;
 use crate::support::*;
 
 #[track_caller]
-fn refused(image: &Image, words: &str) {
+pub fn refused(image: &Image, words: &str) {
     let mut offered = image.copy();
     let error = FileSystem::mount(&mut offered, READ_WRITE).err().expect("it was mounted");
     assert!(matches!(error, ext3::Error::Unsupported(_)), "{error}");
