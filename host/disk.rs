@@ -151,7 +151,10 @@ impl Image {
         match self.fault.take() {
             Some(fault) if fault.kind() == ErrorKind::StorageFull => anyhow!(self.no_room()),
             Some(fault) => anyhow!("{}: {fault}", self.name),
-            None => anyhow!("{}: {error}{}", self.name, self.place_of_damage(error)),
+            None => {
+                let place = self.place_of_damage(error);
+                anyhow!("{}: {error}{place}", self.name)
+            }
         }
     }
 
