@@ -72,6 +72,14 @@ impl Image {
         Image::open_file(path, false)?.probe()
     }
 
+    /// Opens an image for reading and writing, whatever it holds.
+    pub fn open_unexamined(path: &Path) -> Result<Image> {
+        let image = Image::open_file(path, true)?;
+        let least = 2 * SECTOR_SIZE as u64;
+        ensure!(image.size()? >= least, "{}: too small to be a disk", image.name);
+        Ok(image)
+    }
+
     fn open_file(path: &Path, writable: bool) -> Result<Image> {
         let name = path.display();
         let metadata = fs::metadata(path).map_err(|error| match error.kind() {

@@ -2,7 +2,7 @@
 
 use abi::memory::{PAGE, Region};
 use anyhow::{Context, Result, anyhow};
-use protocol::boot::{Manifest, Program};
+use protocol::boot::{Extras, Manifest, Program};
 use protocol::{Bytes, Words};
 use rustix::fs::{MemfdFlags, memfd_create};
 use std::fs::File;
@@ -47,6 +47,7 @@ pub struct Contents<'a> {
     pub programs: &'a [(String, Vec<u8>)],
     pub terminal: bool,
     pub trace: bool,
+    pub extras: &'a Extras<'a>,
 }
 
 /// Builds a boot image, as [`protocol::boot`] describes.
@@ -89,7 +90,7 @@ pub fn boot_image(contents: &Contents) -> Result<File> {
         terminal: contents.terminal,
         trace: contents.trace,
     };
-    let encoded = postcard::to_extend(&manifest, Vec::new())?;
+    let encoded = postcard::to_extend(&(manifest, contents.extras), Vec::new())?;
     let offset = append(&mut &encoded[..])?.start;
     image.write_all(&offset.to_le_bytes())?;
     Ok(image)

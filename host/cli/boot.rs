@@ -2,8 +2,8 @@
 
 use super::values::{self, Disk};
 use crate::disk::Image;
-use crate::machine::{self, Boot, Console, qemu, terminal};
-use anyhow::{Result, ensure};
+use crate::machine::{self, Boot, Console, MAX_DISKS, qemu, terminal};
+use anyhow::{Result, bail, ensure};
 use clap::ValueHint;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -17,8 +17,10 @@ pub struct Args {
     #[arg(short = 'c', value_name = "LINE", allow_hyphen_values = true)]
     #[arg(value_hint = ValueHint::Other)]
     line: Option<OsString>,
-    #[command(flatten)]
-    disk: Disk,
+    /// The root disk's image [default: sapwood.img, which is made on first use]. Up to three more
+    /// become disk1, disk2 and disk3
+    #[arg(long = "disk", value_name = "IMG", value_hint = ValueHint::FilePath)]
+    disks: Vec<PathBuf>,
     /// The disk driver to start with
     #[arg(long, value_name = "NAME", default_value = "ide", value_parser = values::driver())]
     driver: String,
@@ -45,15 +47,19 @@ pub struct Args {
 pub fn run(args: Args) -> Result<u8> {
     qemu::check_installed()?;
     let in_memory = args.driver == machine::RAM_DRIVER;
-    let image =
-        args.disk.open_or_make(if in_memory { Image::open_read_only } else { Image::open })?;
+    check_distinct(&args.disks)?;
+    let root = Disk::at(args.disks.first().cloned());
+    let image = root.open_or_make(if in_memory { Image::open_read_only } else { Image::open })?;
+    let more = args.disks.iter().skip(1).map(PathBuf::as_path);
+    let more_disks = more.clone().map(Image::open_unexamined).collect::<Result<_>>()?;
     if let Some(trace) = &args.trace {
-        let apart = identity(trace) != identity(args.disk.path());
+        let apart = more.chain([root.path()]).all(|disk| identity(disk) != identity(trace));
         ensure!(apart, "{}: the trace would overwrite the disk", trace.display());
     }
     let interactive = args.line.is_none() && terminal::is_interactive();
     let mut boot = Boot {
         driver: args.driver,
+        more_disks,
         memory_mib: args.mem,
         timeout: args.timeout,
         verbose: args.verbose,
@@ -63,6 +69,16 @@ pub fn run(args: Args) -> Result<u8> {
     };
     boot.first.extend(args.line.into_iter().flat_map(|line| [b"-c".into(), line.into_vec()]));
     Ok(machine::run(&image, boot, Console::standard(interactive))?.status())
+}
+
+fn check_distinct(disks: &[PathBuf]) -> Result<()> {
+    ensure!(disks.len() <= MAX_DISKS, "too many disks; the limit is {MAX_DISKS}");
+    for (number, disk) in disks.iter().enumerate().filter(|(_, disk)| disk.exists()) {
+        if let Some(first) = disks[..number].iter().position(|it| identity(it) == identity(disk)) {
+            bail!("{}: this image is disk{first} already", disk.display());
+        }
+    }
+    Ok(())
 }
 
 fn identity(path: &Path) -> Option<(u64, u64)> {

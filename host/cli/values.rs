@@ -19,6 +19,11 @@ pub struct Disk {
 }
 
 impl Disk {
+    /// `None` is the default one.
+    pub fn at(disk: Option<PathBuf>) -> Disk {
+        Disk { disk }
+    }
+
     pub fn path(&self) -> &Path {
         self.disk.as_deref().unwrap_or(Path::new(DEFAULT_DISK))
     }

@@ -12,21 +12,28 @@ use crate::disk::Image;
 use crate::guest::{self, Contents};
 use crate::signals;
 use anyhow::{Context, Result, bail, ensure};
+use protocol::boot::Extras;
+use protocol::drivers::IDE_CHANNELS;
 use std::io::{Read, Write};
 use std::sync::mpsc;
 use std::time::Duration;
 
 /// The least and the most guest memory, in MiB. Devices take the addresses above 3 GiB.
 pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
-pub use protocol::drivers::{DRIVERS, RAM_DRIVER};
+pub use protocol::drivers::{DRIVERS, MAX_DISKS, RAM_DRIVER};
 
 /// The largest disk that the `ram` driver takes.
 pub const MAX_RAM_DISK: u64 = 1 << 30;
+/// What the machine gets on top of its memory for each further disk, in MiB. The kernel sets three
+/// eighths of memory aside, and that has to cover the disk's window.
+const MIB_PER_DISK: u32 = 12;
 
 /// What to boot.
 pub struct Boot {
     /// The disk driver's name.
     pub driver: String,
+    /// `disk1`, `disk2` and so on.
+    pub more_disks: Vec<Image>,
     pub memory_mib: u32,
     /// The first program, which is in the boot image, and its arguments.
     pub first: Vec<Vec<u8>>,
@@ -41,7 +48,7 @@ pub struct Boot {
     pub trace: Option<Box<dyn Write + Send>>,
     /// Wait for gdb on this loopback port.
     pub gdb: Option<u16>,
-    /// QEMU block drivers to put over the image, innermost first: their JSON without `node-name`,
+    /// QEMU block drivers to put over the root disk, innermost first: their JSON without `node-name`,
     /// and the key that names their child. For instance `blkdebug`, whose child is `image`.
     pub filters: Vec<(serde_json::Value, &'static str)>,
     pub qemu_arguments: Vec<String>,
@@ -51,6 +58,7 @@ impl Default for Boot {
     fn default() -> Boot {
         Boot {
             driver: "ide".into(),
+            more_disks: Vec::new(),
             memory_mib: 128,
             first: vec![b"sh".into()],
             environment: Vec::new(),
@@ -117,6 +125,13 @@ impl Outcome {
     }
 }
 
+/// The driver that a further disk starts with: the root's, if the disk has a controller for that.
+fn driver_for(number: u8, roots: &str) -> &str {
+    let is_out_of_reach =
+        roots == RAM_DRIVER || (roots.starts_with("ide") && number >= IDE_CHANNELS);
+    if is_out_of_reach { "virtio" } else { roots }
+}
+
 /// Boots the system on `disk`, and returns when it has powered off. No QEMU outlives this call.
 pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     let words = boot.first.iter().chain(&boot.environment);
@@ -132,6 +147,12 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
         ensure!(size <= MAX_RAM_DISK, "the ram driver takes a disk of up to 1 GiB; choose another");
         ensure!(MEMORY_MIB.contains(&memory_mib), "--mem and the ram disk exceed 3 GiB together");
     }
+    let mut extras = Extras::default();
+    for number in (1..).take(boot.more_disks.len()) {
+        let added = extras.drivers.push(driver_for(number, &boot.driver));
+        ensure!(added.is_ok(), "too many disks; the limit is {MAX_DISKS}");
+        memory_mib = (memory_mib + MIB_PER_DISK).min(*MEMORY_MIB.end());
+    }
     let image = guest::boot_image(&Contents {
         driver: &boot.driver,
         ram_disk: in_memory.then(|| disk.file()),
@@ -140,14 +161,19 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
         programs: &boot.programs,
         terminal: console.terminal,
         trace: boot.trace.is_some(),
+        extras: &extras,
     });
     let image = image.context("cannot build the boot image")?;
+    drop(extras);
 
     let mut qemu = qemu::Qemu::new(memory_mib);
     let kernel = guest::memory_file(guest::binary("kernel")?.elf)?;
     qemu.boot_directly(kernel, Some(image));
     if !in_memory {
-        qemu.attach_disk(disk.file().try_clone()?, &boot.filters);
+        qemu.attach_disk(0, disk.file().try_clone()?, &boot.filters);
+    }
+    for (number, disk) in (1..).zip(&boot.more_disks) {
+        qemu.attach_disk(number, disk.file().try_clone()?, &[]);
     }
     let log = qemu.output_port(abi::LOG_PORT)?;
     let trace = match boot.trace.take() {
@@ -164,7 +190,7 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     let _symbols = boot.gdb.map(|port| gdb::prepare(&mut qemu, port)).transpose()?;
     qemu.args(&boot.qemu_arguments);
     let outcome = relay::relay(qemu.start()?, log, trace, console, &boot, (events, inbox))?;
-    match disk.lack_of_room() {
+    match [disk].into_iter().chain(&boot.more_disks).find_map(Image::lack_of_room) {
         Some(message) if outcome.status() == FAILED => bail!(message),
         _ => Ok(outcome),
     }

@@ -70,6 +70,7 @@ pub fn log(port: impl Read, verbose: bool, errors: &Errors, events: &Sender<Even
         let line = String::from_utf8_lossy(&line);
         match line.split_once(' ') {
             Some(("exit", status)) => drop(events.send(Event::PowerOff(status.parse().ok()))),
+            Some(("saving", _)) => drop(events.send(Event::Saving)),
             Some(("log", text)) if verbose => errors.line(text),
             Some(("error", text)) => {
                 errors.say(text);

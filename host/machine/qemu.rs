@@ -3,6 +3,7 @@
 //! Files reach QEMU as inherited descriptors, so no user's path ever becomes part of an option.
 
 use anyhow::{Result, anyhow};
+use protocol::drivers::{DISK_SLOTS, IDE_CHANNELS};
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::{Signal, getpid, getppid, set_parent_process_death_signal};
 use serde_json::{Value, json};
@@ -99,25 +100,35 @@ impl Qemu {
         }
     }
 
-    /// Makes the block node `disk`. The launcher holds the image's lock, so QEMU takes none.
+    /// Makes the block node `disk`.
     pub fn add_block_node(&mut self, image: File, filters: &[(Value, &str)]) {
+        self.add_named_node("disk", image, filters);
+    }
+
+    /// The launcher holds the image's lock, so QEMU takes none.
+    fn add_named_node(&mut self, name: &str, image: File, filters: &[(Value, &str)]) {
         let mut node = json!({ "driver": "file", "filename": self.pass(image), "locking": "off" });
         for (filter, child) in filters {
             let inner = std::mem::replace(&mut node, filter.clone());
             node[*child] = inner;
         }
-        let disk = json!({ "driver": "raw", "node-name": "disk", "file": node });
+        let disk = json!({ "driver": "raw", "node-name": name, "file": node });
         self.args(["-blockdev", &disk.to_string()]);
     }
 
-    /// Attaches one image to all three controllers, so that drivers can be swapped between them.
-    /// Errors are reported to the guest; by default a full host disk would pause it.
-    pub fn attach_disk(&mut self, image: File, filters: &[(Value, &str)]) {
-        self.add_block_node(image, filters);
-        self.args(["-device", "ich9-ahci,id=ahci,addr=3"]);
-        for device in ["ide-hd,bus=ide.0", "ide-hd,bus=ahci.0", "virtio-blk-pci,addr=2"] {
-            let common = "drive=disk,share-rw=on,werror=report,rerror=report";
-            self.args(["-device", &format!("{device},{common}")]);
+    /// Attaches an image to all the controllers of disk `number`, so that drivers can be swapped
+    /// between them. Errors are reported to the guest; by default a full host disk would pause it.
+    pub fn attach_disk(&mut self, number: u8, image: File, filters: &[(Value, &str)]) {
+        let suffix = if number == 0 { String::new() } else { number.to_string() };
+        self.add_named_node(&format!("disk{suffix}"), image, filters);
+        let slot = DISK_SLOTS[usize::from(number)];
+        self.args(["-device", &format!("ich9-ahci,id=ahci{suffix},addr={slot:x}.1")]);
+        let ide = (number < IDE_CHANNELS).then(|| format!("ide-hd,bus=ide.{number}"));
+        let ahci = format!("ide-hd,bus=ahci{suffix}.0");
+        let virtio = format!("virtio-blk-pci,addr={slot:x}.0,multifunction=on");
+        for device in ide.into_iter().chain([ahci, virtio]) {
+            let common = "share-rw=on,werror=report,rerror=report";
+            self.args(["-device", &format!("{device},drive=disk{suffix},{common}")]);
         }
     }
 

@@ -1,7 +1,8 @@
 //! Looks after a running QEMU. Threads do whatever may block, and one loop makes the decisions.
 //!
 //! A timeout, a signal or a closed output first asks the guest to sync and power off. If it has not
-//! within [`GRACE`], or a second signal comes, QEMU is killed, which the journal survives.
+//! within [`GRACE`], or a second signal comes, QEMU is killed, which the journal survives. The
+//! grace starts afresh whenever the guest says that a disk is still at work.
 
 use super::errors::Errors;
 use super::input::Input;
@@ -16,12 +17,16 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
 const GRACE: Duration = Duration::from_secs(5);
+/// How long a shutdown may take with a slow disk: a few flushes of a minute each.
+const LONGEST_SHUTDOWN: Duration = Duration::from_secs(600);
 
 pub enum Event {
     Control(Control),
     Input(io::Result<Vec<u8>>),
     /// The guest's last word: its status, or `None` after a panic.
     PowerOff(Option<u8>),
+    /// The guest is stopping, and a disk is still at work.
+    Saving,
     /// An output could not be written.
     Lost(&'static str, io::Error),
     Signal(i32),
@@ -72,8 +77,16 @@ pub fn relay(
     }
     input.pump();
     let deadline = boot.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-    let mut run =
-        Run { input, errors, deadline, stopped: None, power_off: None, complaints: String::new() };
+    let mut run = Run {
+        input,
+        errors,
+        deadline,
+        stopped: None,
+        stopping_since: None,
+        said_why_slow: false,
+        power_off: None,
+        complaints: String::new(),
+    };
     run.watch(&inbox, readers);
     Ok(run.conclude(&mut qemu, boot))
 }
@@ -84,6 +97,8 @@ struct Run {
     deadline: Option<Instant>,
     /// Why the launcher has asked the guest to stop.
     stopped: Option<Outcome>,
+    stopping_since: Option<Instant>,
+    said_why_slow: bool,
     power_off: Option<Option<u8>>,
     complaints: String,
 }
@@ -109,6 +124,7 @@ impl Run {
                     self.fail(format!("cannot read standard input: {error}"))
                 }
                 Some(Event::PowerOff(status)) => self.power_off = Some(status),
+                Some(Event::Saving) => self.wait_for_disk(),
                 Some(Event::Lost(_, error)) if error.kind() == ErrorKind::BrokenPipe => {
                     self.stop(Outcome::Signalled(SIGPIPE));
                 }
@@ -133,7 +149,16 @@ impl Run {
     fn stop(&mut self, why: Outcome) {
         if self.stopped.is_none() {
             (self.stopped, self.deadline) = (Some(why), Some(Instant::now() + GRACE));
+            self.stopping_since = Some(Instant::now());
             self.input.control(Control::Quit);
+        }
+    }
+
+    fn wait_for_disk(&mut self) {
+        let Some(since) = self.stopping_since else { return };
+        self.deadline = Some((Instant::now() + GRACE).min(since + LONGEST_SHUTDOWN));
+        if since.elapsed() > GRACE && !std::mem::replace(&mut self.said_why_slow, true) {
+            self.errors.say("waiting for a slow disk; a signal now would cut the power");
         }
     }
 

@@ -69,7 +69,9 @@ impl Kernel {
         process.serial = client.serial_after(process.serial);
         let caller = Caller::new(process.pid, process.serial);
         let lent = process.context.words[word::LENT_LENGTH];
-        let words = &mut self.processes[server].context.words;
+        let process = &mut self.processes[server];
+        process.calls = process.calls.wrapping_add(1);
+        let words = &mut process.context.words;
         words[word::PEER] = caller.0;
         words[word::BADGE] = badge.0;
         words[word::LENT_LENGTH] = lent;

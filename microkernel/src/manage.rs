@@ -2,6 +2,7 @@
 
 use crate::Kernel;
 use crate::process::Slot;
+use abi::ipc::word;
 use abi::memory::USER_END;
 use abi::process::{Report, Rights, SET_ALERT, Setting, State};
 use abi::{Error, Pid};
@@ -52,11 +53,11 @@ impl Kernel {
         Ok(0)
     }
 
-    /// The `Inspect` system call.
-    pub fn inspect(&self, slot: Slot) -> Report {
+    /// The `Inspect` system call: a [`Report`], the calls taken, and the deadline of its wait.
+    pub fn inspect(&self, slot: Slot) -> [u64; 9] {
         let process = &self.processes[slot];
         let waits = matches!(process.state, State::Sending | State::Calling);
-        Report {
+        let [a, b, c, d, e, f, g] = zerocopy::transmute!(Report {
             state: process.state as u64,
             peer: if waits { self.processes[process.peer].pid.0.into() } else { 0 },
             pages: process.space.pages,
@@ -64,6 +65,7 @@ impl Kernel {
             free_pages: self.frames.free,
             total_pages: self.frames.total,
             handles: self.mail.reserved as u64,
-        }
+        });
+        [a, b, c, d, e, f, g, process.calls.into(), process.context.words[word::DEADLINE]]
     }
 }

@@ -78,6 +78,8 @@ pub struct Process {
     pub peer: Slot,
     /// Differs from call to call, so that a late reply cannot answer a later one.
     pub serial: u32,
+    /// Counts the calls that it has taken.
+    pub calls: u32,
     /// How many letters wait for it.
     pub unread: u16,
     /// Whether it keeps the trace running.
@@ -105,6 +107,7 @@ impl Process {
             interrupt: Interrupt::NONE,
             peer: Slot::NONE,
             serial: 0,
+            calls: 0,
             unread: 0,
             tracing: false,
             alerted: false,

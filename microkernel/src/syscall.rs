@@ -79,7 +79,7 @@ impl Kernel {
                 slot => self.end(slot, Ending::Killed),
             },
             Syscall::Inspect => {
-                let report: [u64; 7] = zerocopy::transmute!(self.inspect(self.subject(caller, a)?));
+                let report = self.inspect(self.subject(caller, a)?);
                 self.set_results(caller, &report);
             }
             Syscall::Trace => {

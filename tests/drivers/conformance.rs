@@ -2,7 +2,7 @@
 
 use crate::plan::{self, NEW, OLD, UNREADABLE, UNWRITABLE, pattern};
 use crate::support::{System, program};
-use crate::{ON_DISK, blkdebug, boot, failing};
+use crate::{ON_DISK, blkdebug, boot, each_at_once, failing};
 use sapwood::machine::Boot;
 use serde_json::json;
 use std::fs::{self, File};
@@ -106,18 +106,32 @@ fn a_failed_read_write_or_flush_is_reported() {
     }
 }
 
+/// The same on a disk that moves 200,000 bytes a second.
+fn throttled(driver: &str, part: &str) -> Boot {
+    Boot {
+        filters: vec![(json!({ "driver": "throttle", "throttle-group": "slow" }), "file")],
+        qemu_arguments: vec!["-object".into(), "throttle-group,id=slow,x-bps-total=200000".into()],
+        ..suite(driver, part)
+    }
+}
+
 #[test]
 fn a_dead_drivers_transfer_is_over_before_its_memory_is_reused() {
-    let group = "throttle-group,id=slow,x-bps-total=200000";
-    let run = |driver| {
-        prepared(SMALL).0.boot(Boot {
-            filters: vec![(json!({ "driver": "throttle", "throttle-group": "slow" }), "file")],
-            qemu_arguments: vec!["-object".into(), group.into()],
-            ..suite(driver, "reset")
-        })
-    };
-    // These runs mostly sleep.
-    std::thread::scope(|scope| ON_DISK.map(|driver| drop(scope.spawn(move || run(driver).ok()))));
+    each_at_once(ON_DISK, |driver| drop(prepared(SMALL).0.boot(throttled(driver, "reset")).ok()));
+}
+
+#[test]
+fn ahci_never_resets_while_a_dead_drivers_write_is_pending() {
+    let (system, mut boot) = (prepared(SMALL).0, throttled("ahci", "abandon"));
+    let log = system.folder().join("log");
+    boot.qemu_arguments.extend(["-D".into(), log.display().to_string()]);
+    for event in ["ahci_reset", "ide_exec_cmd", "ahci_cmd_done"] {
+        boot.qemu_arguments.extend(["-trace".into(), event.into()]);
+    }
+    system.boot(boot).ok();
+    let log = fs::read_to_string(log).unwrap();
+    let after_write = &log[log.rfind("cmd 0x35").expect("a write")..];
+    assert!(after_write.find("ahci_cmd_done").unwrap() < after_write.find("ahci_reset").unwrap());
 }
 
 #[test]

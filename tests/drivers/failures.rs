@@ -1,7 +1,7 @@
 //! Drivers that fault, hang or err, and disks that fail now and then or for good.
 
 use crate::support::{Run, System, program};
-use crate::{ON_DISK, blkdebug, boot, count, failing, field, numbers, with_flawed};
+use crate::{ON_DISK, blkdebug, boot, count, each_at_once, failing, field, numbers, with_flawed};
 use sapwood::machine::Boot;
 use serde_json::json;
 
@@ -33,7 +33,7 @@ fn a_driver_that_fails_with_unflushed_writes_is_restarted_and_gets_them_again() 
         assert!(run.stderr.starts_with(complaint), "{run:?}");
         assert_eq!(run.stderr.is_empty(), complaint.is_empty(), "{run:?}");
     };
-    std::thread::scope(|scope| flaws.map(|case| drop(scope.spawn(move || check(case)))));
+    each_at_once(flaws, check);
 }
 
 #[test]

@@ -4,6 +4,7 @@
 mod conformance;
 mod examples;
 mod failures;
+mod machines;
 #[path = "../guest/disks/src/plan.rs"]
 mod plan;
 mod servers;
@@ -27,6 +28,14 @@ fn boot(driver: &str, first: &[&str]) -> Boot {
         programs: vec![("disks".into(), program("disks"))],
         ..Boot::default()
     }
+}
+
+/// Checks all the cases side by side. For runs that mostly sleep.
+fn each_at_once<T: Send>(cases: impl IntoIterator<Item = T>, check: impl Fn(T) + Sync) {
+    let check = &check;
+    std::thread::scope(|scope| {
+        cases.into_iter().for_each(|case| drop(scope.spawn(move || check(case))))
+    });
 }
 
 /// A new disk, with a flawed driver of each of these names in its root.

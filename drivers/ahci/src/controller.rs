@@ -1,10 +1,10 @@
 //! The controller's registers, and those of the one port that has the disk.
 
 use crate::command::Slot;
-use block::{sleep_until, spin_until};
+use alloc::vec::Vec;
+use block::{give_up, sleep_until, spin_until};
 use ide::ata::Status;
 use runtime::hardware::Shared;
-use runtime::time::{Duration, Instant};
 use runtime::{Error, Result, system};
 
 // The controller's own registers.
@@ -29,6 +29,7 @@ const WANTED_EVENTS: usize = 0x14;
 const COMMAND: usize = 0x18;
 /// The disk's status register, and above it its error register.
 const TASK_FILE: usize = 0x20;
+const SIGNATURE: usize = 0x24;
 const LINK_STATUS: usize = 0x28;
 const LINK_ERRORS: usize = 0x30;
 /// A bit for each slot whose command is under way.
@@ -38,6 +39,7 @@ const ISSUED: usize = 0x38;
 const START: u32 = 1 << 0;
 const SPIN_UP: u32 = 1 << 1;
 const RECEIVE: u32 = 1 << 4;
+const RECEIVING: u32 = 1 << 14;
 const RUNNING: u32 = 1 << 15;
 
 /// The events that end a command: a frame with the disk's status, after DMA or after PIO.
@@ -45,17 +47,14 @@ const FINISHED: u32 = 0b11;
 /// Those that stop the port: errors of the link, of the host's bus, and of the disk.
 const FAILED: u32 = 0b1111 << 27;
 
-/// How long a dead driver's command gets to finish before the reset.
-const GRACE: Duration = Duration::from_secs(1);
+/// What a disk leaves in the signature register. A CD drive leaves something else.
+const DISK_SIGNATURE: u32 = 0x0101;
 
+/// The controller, and one of its ports.
+#[derive(Clone, Copy)]
 pub struct Controller {
     registers: Shared,
     port: Shared,
-}
-
-fn has_disk(port: &Shared) -> bool {
-    const LINK_UP: u32 = 3;
-    port.read::<u32>(LINK_STATUS) & 0xf == LINK_UP
 }
 
 impl Controller {
@@ -64,44 +63,71 @@ impl Controller {
         registers.write(CONTROL, AHCI_MODE);
         let present: u32 = registers.read(PORTS_PRESENT);
         let numbers = (0..32).filter(|number| present >> number & 1 != 0);
-        let mut ports =
-            numbers.filter_map(|n| registers.part(FIRST_PORT + n * PORT_SIZE, PORT_SIZE));
-        let controller =
-            Controller { registers, port: ports.find(has_disk).ok_or(Error::NoDevice)? };
-        controller.stop()?;
-        controller.start(slot)?;
-        Ok(controller)
+        let ports = numbers.filter_map(|n| registers.part(FIRST_PORT + n * PORT_SIZE, PORT_SIZE));
+        let ports = ports.map(|port| Controller { registers, port });
+        // A reset takes the links down for a moment, so note now which ports have anything.
+        let linked: Vec<Controller> = ports.filter(Controller::has_link).collect();
+
+        linked.iter().try_for_each(Controller::stop)?;
+        registers.write(CONTROL, AHCI_MODE | RESET);
+        spin_until(|| registers.read::<u32>(CONTROL) & RESET == 0)?;
+        registers.write(CONTROL, AHCI_MODE);
+        for candidate in linked {
+            if candidate.listen(slot)? == DISK_SIGNATURE {
+                candidate.start();
+                return Ok(candidate);
+            }
+            candidate.port.write(COMMAND, SPIN_UP);
+            spin_until(|| candidate.command() & RECEIVING == 0)?;
+        }
+        give_up(format_args!("no port of the AHCI controller has a disk"))
     }
 
+    /// Stops the port once a dead driver's command is over, however long that takes: some versions
+    /// of QEMU send a write to sector 0 if a reset cuts it short.
     fn stop(&self) -> Result<()> {
-        // Some versions of QEMU send a write to the wrong sector if a reset cuts it short.
-        let since = Instant::now();
-        spin_until(|| {
-            !self.is_busy() || self.status().contains(Status::ERROR) || since.elapsed() > GRACE
-        })?;
-        self.port.write(COMMAND, self.port.read::<u32>(COMMAND) & !START);
-        spin_until(|| self.port.read::<u32>(COMMAND) & RUNNING == 0)?;
-        self.registers.write(CONTROL, AHCI_MODE | RESET);
-        spin_until(|| self.registers.read::<u32>(CONTROL) & RESET == 0)
+        let is_over = || {
+            self.acknowledge();
+            self.command() & RUNNING == 0
+                || !self.is_busy()
+                || self.status().contains(Status::ERROR)
+        };
+        if spin_until(is_over).is_err() {
+            give_up(format_args!("an earlier command has still not ended"));
+        }
+        self.port.write(COMMAND, self.command() & !START);
+        spin_until(|| self.command() & RUNNING == 0)
     }
 
-    fn start(&self, slot: Slot) -> Result<()> {
+    /// Lets the port's device introduce itself, and returns its signature.
+    fn listen(&self, slot: Slot) -> Result<u32> {
         let port = self.port;
-        self.registers.write(CONTROL, AHCI_MODE);
         for (register, address) in [(LIST_ADDRESS, slot.list()), (RECEIVE_ADDRESS, slot.received())]
         {
             port.write(register, address);
             port.write(register + 4, 0u32);
         }
         port.write(COMMAND, SPIN_UP | RECEIVE);
-        spin_until(|| has_disk(&port))?;
+        spin_until(|| self.has_link())?;
         port.write(LINK_ERRORS, u32::MAX);
         spin_until(|| !self.status().intersects(Status::BUSY | Status::DATA_REQUEST))?;
-        port.write(COMMAND, SPIN_UP | RECEIVE | START);
+        Ok(port.read(SIGNATURE))
+    }
+
+    fn start(&self) {
+        self.port.write(COMMAND, SPIN_UP | RECEIVE | START);
         self.acknowledge();
-        port.write(WANTED_EVENTS, FINISHED | FAILED);
+        self.port.write(WANTED_EVENTS, FINISHED | FAILED);
         self.registers.write(CONTROL, AHCI_MODE | INTERRUPTS_ON);
-        Ok(())
+    }
+
+    fn has_link(&self) -> bool {
+        const LINK_UP: u32 = 3;
+        self.port.read::<u32>(LINK_STATUS) & 0xf == LINK_UP
+    }
+
+    fn command(&self) -> u32 {
+        self.port.read(COMMAND)
     }
 
     fn is_busy(&self) -> bool {

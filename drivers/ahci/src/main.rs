@@ -7,10 +7,12 @@
 #![no_main]
 #![forbid(unsafe_code)]
 
+extern crate alloc;
+
 mod command;
 mod controller;
 
-use block::{Device, DeviceId, Driver, Sector};
+use block::{Device, DeviceId, Driver, Sector, give_up};
 use command::{Data, Slot};
 use controller::Controller;
 use ide::ata::{self, Identity};
@@ -46,7 +48,7 @@ impl Driver for Ahci {
         let answer = slot.identity().ok_or(Error::NoDevice)?;
         ahci.command(ata::IDENTIFY, Sector(0), Data::FromDisk(answer))?;
         let Identity { sectors, lba48: true, .. } = Identity::parse(&answer.read(0))? else {
-            return Err(Error::NoDevice);
+            give_up(format_args!("the disk has no 48-bit addresses"));
         };
         system::log(format_args!("ahci: {sectors} sectors"));
         Ok(Ahci { sectors, ..ahci })

@@ -4,8 +4,9 @@ use crate::{DeviceId, MAX_SECTORS, Reply, Request, SECTOR, Sector, Transfer};
 use runtime::hardware::{Port, Shared};
 use runtime::ipc::{Event, Inbox};
 use runtime::protocol::MAX_REPLY;
+use runtime::protocol::drivers::Lease;
 use runtime::protocol::supervisor::{self, Bar};
-use runtime::{Error, Result, expect_reply, system};
+use runtime::{Bytes, Error, Result, env, expect_reply, sys, system};
 
 /// A disk driver. [`serve`] has checked that each transfer lies on the disk and is 1 to
 /// [`MAX_SECTORS`] whole sectors long.
@@ -63,17 +64,30 @@ impl Device {
     }
 }
 
+/// Ends a driver that cannot start, and tells the user why.
+pub fn give_up(cause: core::fmt::Arguments) -> ! {
+    let name = Bytes(env::args().next().unwrap_or_default());
+    system::log_error(format_args!("driver {name} cannot start: {cause}"));
+    sys::exit(1)
+}
+
 /// A driver's whole main function: claims the device, starts the driver, and answers requests.
 pub fn serve<D: Driver>() -> Result<()> {
-    let granted = system::ask(supervisor::Request::Claim(D::DEVICE))?;
+    let granted = match system::ask(supervisor::Request::Claim(D::DEVICE)) {
+        Ok(granted) => granted,
+        Err(Error::NoDevice) => give_up(format_args!("the disk has no {}", D::DEVICE)),
+        Err(error) => give_up(format_args!("its {} was refused: {error}", D::DEVICE)),
+    };
     let device = expect_reply!(granted, supervisor::Reply::Device(device) => device)?;
     let window = Shared::new(device.window);
-    let mut driver = D::start(Device(device))?;
+    let mut driver =
+        D::start(Device(device)).unwrap_or_else(|error| give_up(format_args!("{error}")));
     let mut inbox = Inbox::<MAX_REPLY>::default();
     loop {
         match inbox.next(None) {
             Event::Call(call) => {
-                let reply = call.decode().and_then(|request| handle(&mut driver, window, request));
+                let lease = Lease::of(call.badge);
+                let reply = call.decode().and_then(|it| handle(&mut driver, window, lease, it));
                 let caller = call.caller;
                 inbox.answer(caller, &reply);
             }
@@ -83,19 +97,26 @@ pub fn serve<D: Driver>() -> Result<()> {
     }
 }
 
-fn handle(driver: &mut impl Driver, window: Shared, request: Request) -> Result<Reply> {
+fn handle(
+    driver: &mut impl Driver,
+    window: Shared,
+    lease: Lease,
+    request: Request,
+) -> Result<Reply> {
     let sectors = driver.sectors();
+    let buffer = |transfer| check(transfer, sectors, window, lease);
     match request {
         Request::Size => return Ok(Reply::Sectors(sectors)),
-        Request::Read(transfer) => driver.read(transfer.at, check(transfer, sectors, window)?)?,
-        Request::Write(transfer) => driver.write(transfer.at, check(transfer, sectors, window)?)?,
+        Request::Read(transfer) => driver.read(transfer.at, buffer(transfer)?)?,
+        Request::Write(_) | Request::Flush if !lease.writable => return Err(Error::ReadOnly),
+        Request::Write(transfer) => driver.write(transfer.at, buffer(transfer)?)?,
         Request::Flush => driver.flush()?,
     }
     Ok(Reply::Done)
 }
 
 /// The part of the window that a valid transfer uses.
-fn check(transfer: Transfer, sectors: u64, window: Shared) -> Result<Shared> {
+fn check(transfer: Transfer, sectors: u64, window: Shared, lease: Lease) -> Result<Shared> {
     let offset = transfer.offset as usize;
     if !(1..=MAX_SECTORS).contains(&transfer.count) || !offset.is_multiple_of(SECTOR) {
         return Err(Error::InvalidArgument);
@@ -103,5 +124,9 @@ fn check(transfer: Transfer, sectors: u64, window: Shared) -> Result<Shared> {
     if transfer.at.0.checked_add(transfer.count.into()).is_none_or(|end| end > sectors) {
         return Err(Error::OutOfRange);
     }
-    window.part(offset, transfer.length()).ok_or(Error::InvalidArgument)
+    let own = window.part(lease.offset as usize, lease.length as usize);
+    let inside = offset.checked_sub(lease.offset as usize);
+    own.zip(inside)
+        .and_then(|(own, inside)| own.part(inside, transfer.length()))
+        .ok_or(Error::InvalidArgument)
 }

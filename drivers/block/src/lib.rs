@@ -1,7 +1,8 @@
 //! The block protocol, which is all that the file server knows of a disk driver.
 //!
-//! A driver implements [`Driver`] and hands itself to [`serve`]. The file server uses a [`Client`].
-//! The two share one window of memory, which devices read and write directly.
+//! A driver implements [`Driver`] and hands itself to [`serve`]. The file server uses a [`Client`],
+//! the server of another disk a [`Tenant`], and one who only looks a [`Reader`]. Each shares a part
+//! of one window of memory with the driver, and devices read and write that directly.
 //!
 //! # The failure model
 //!
@@ -21,9 +22,10 @@ mod link;
 mod messages;
 mod wait;
 
-pub use client::Client;
-pub use driver::{Device, Driver, serve};
+pub use client::{Client, Reader, Tenant};
+pub use disk::{Content, Sector};
+pub use driver::{Device, Driver, give_up, serve};
 pub use link::Link;
-pub use messages::{Content, MAX_SECTORS, Reply, Request, SECTOR, Sector, Transfer};
-pub use runtime::protocol::supervisor::DeviceId;
+pub use messages::{MAX_SECTORS, Reply, Request, SECTOR, Transfer};
+pub use runtime::protocol::supervisor::{DeviceId, Part};
 pub use wait::{sleep_until, spin_until};

@@ -1,16 +1,13 @@
 //! The messages. Variants are only added at the end, and their fields never change.
 
 use core::fmt;
+use disk::{Content, Sector};
 use serde::{Deserialize, Serialize};
 
 /// The size of a sector in bytes.
-pub const SECTOR: usize = 512;
+pub const SECTOR: usize = disk::SECTOR_SIZE;
 /// The longest transfer: 1 MiB.
-pub const MAX_SECTORS: u32 = 2048;
-
-/// A sector's number on the disk.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Sector(pub u64);
+pub const MAX_SECTORS: u32 = (disk::MAX_TRANSFER / SECTOR) as u32;
 
 /// What the file server asks. Repeating a request is harmless.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -24,6 +21,36 @@ pub enum Request {
     Write(Transfer),
     /// Returns when every acknowledged write would survive a power cut. `Done`.
     Flush,
+}
+
+impl Request {
+    /// What is sent by a client whose part of the window starts at `offset`. Compiled drivers cannot
+    /// decode the finer kinds of [`Content`], so those follow the request, where only traces look.
+    pub(crate) fn on_the_wire(mut self, offset: u32) -> (Request, Option<Content>) {
+        let (Request::Read(transfer) | Request::Write(transfer)) = &mut self else {
+            return (self, None);
+        };
+        let exact = transfer.content;
+        transfer.offset = transfer.offset.saturating_add(offset);
+        transfer.content = match exact {
+            Content::BlockBitmap | Content::InodeBitmap => Content::Bitmap,
+            Content::Extents | Content::JournalMap => Content::Indirect,
+            _ if exact as u8 > Content::Journal as u8 => Content::Other,
+            _ => exact,
+        };
+        (self, Some(exact))
+    }
+
+    /// The request in a traced message, with the content that its sender gave.
+    pub fn from_trace(message: &[u8]) -> Option<Request> {
+        let (mut request, rest) = postcard::take_from_bytes(message).ok()?;
+        if let Request::Read(transfer) | Request::Write(transfer) = &mut request
+            && let Ok(Some(exact)) = postcard::from_bytes(rest)
+        {
+            transfer.content = exact;
+        }
+        Some(request)
+    }
 }
 
 impl fmt::Display for Request {
@@ -63,19 +90,4 @@ impl Transfer {
     pub fn length(&self) -> usize {
         self.count as usize * SECTOR
     }
-}
-
-/// What a run of sectors holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Content {
-    Other,
-    Superblock,
-    Descriptors,
-    Bitmap,
-    InodeTable,
-    Directory,
-    Indirect,
-    Data,
-    Journal,
 }

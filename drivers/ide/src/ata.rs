@@ -1,6 +1,7 @@
 //! The ATA command set, which an IDE disk and a SATA disk share.
 
-use runtime::{Error, Result};
+use block::give_up;
+use runtime::Result;
 
 /// A command that names sectors: its code with 28-bit addresses, and with 48-bit ones.
 #[derive(Clone, Copy)]
@@ -42,13 +43,20 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// Fails for a disk that has no linear addresses.
+    /// Ends the driver if the disk has no linear addresses, or longer sectors.
     pub fn parse(words: &[u16; 256]) -> Result<Identity> {
         let number =
             |words: &[u16]| words.iter().rev().fold(0, |sum, &word| sum << 16 | u64::from(word));
         let (has_lba, lba48) = (words[49] & 1 << 9 != 0, words[83] & 1 << 10 != 0);
         let sectors = number(if lba48 { &words[100..104] } else { &words[60..62] });
-        let identity = Identity { sectors, lba48, most_per_block: words[47] as u8 };
-        if has_lba { Ok(identity) } else { Err(Error::NoDevice) }
+        if !has_lba {
+            give_up(format_args!("the disk has no linear addresses (LBA)"));
+        }
+        // The word counts if its top bits are 01. Bit 12 says that the next two give the length.
+        if words[106] & 0xd000 == 0x5000 {
+            let bytes = 2 * number(&words[117..119]);
+            give_up(format_args!("the disk's sectors have {bytes} bytes, not 512"));
+        }
+        Ok(Identity { sectors, lba48, most_per_block: words[47] as u8 })
     }
 }

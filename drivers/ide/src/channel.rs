@@ -1,7 +1,7 @@
 //! The channel's registers: resetting the disk, giving it commands, and waiting for it.
 
 use crate::ata::{self, Identity, Status, Transfer};
-use block::{Device, DeviceId, MAX_SECTORS, SECTOR, Sector, sleep_until, spin_until};
+use block::{Device, DeviceId, MAX_SECTORS, SECTOR, Sector, give_up, sleep_until, spin_until};
 use runtime::hardware::{Port, Shared};
 use runtime::{Error, Result, system};
 
@@ -20,8 +20,10 @@ const DEVICE: u16 = 6;
 /// The command when written, and the status when read. Reading it also clears the interrupt.
 const COMMAND: u16 = 7;
 
-/// In the device register: the first disk, with linear addresses.
-const FIRST_DISK: u8 = 0xe0;
+/// In the device register: the channel's first drive and its second, with linear addresses.
+const DRIVES: [u8; 2] = [0xe0, 0xf0];
+/// What a CD drive leaves in the upper two address registers after a reset.
+const CD_SIGNATURE: [u8; 2] = [0x14, 0xeb];
 /// In the control register.
 const SOFT_RESET: u8 = 0x04;
 
@@ -30,6 +32,8 @@ const LBA28_COUNT: usize = 256;
 
 pub struct Channel {
     registers: Registers,
+    /// One of [`DRIVES`].
+    drive: u8,
     pub identity: Identity,
 }
 
@@ -71,6 +75,18 @@ impl Registers {
         spin_until(|| !self.is_busy()).map(|()| self.status())
     }
 
+    /// After a reset: selects the first drive that is a disk.
+    fn select_disk(self) -> Result<u8> {
+        for drive in DRIVES {
+            self.write(DEVICE, drive);
+            let is_ready = self.poll()?.contains(Status::READY);
+            if is_ready && [ADDRESS[1], ADDRESS[2]].map(|at| self.read(at)) != CD_SIGNATURE {
+                return Ok(drive);
+            }
+        }
+        give_up(format_args!("its IDE channel has no disk"))
+    }
+
     /// Sleeps until the device is not busy, and fails if it reports an error.
     fn wait(self) -> Result<Status> {
         self.settle();
@@ -99,10 +115,7 @@ impl Channel {
         (0..13).for_each(|_| registers.settle()); // the reset must last 5 µs
         registers.control.write8(0);
         registers.poll()?;
-        registers.write(DEVICE, FIRST_DISK);
-        if !registers.poll()?.contains(Status::READY) {
-            return Err(Error::NoDevice);
-        }
+        let drive = registers.select_disk()?;
 
         registers.write(COMMAND, ata::IDENTIFY);
         expect_data(registers.wait()?)?;
@@ -110,12 +123,12 @@ impl Channel {
         let identity = Identity::parse(&words)?;
         let addresses = if identity.lba48 { 48 } else { 28 };
         system::log(format_args!("ide: {} sectors, LBA{addresses}", identity.sectors));
-        Ok(Channel { registers, identity })
+        Ok(Channel { registers, drive, identity })
     }
 
     /// Gives a command that moves no data, and waits for it.
     pub fn command(&self, code: u8, count: u8) -> Result<()> {
-        self.registers.write(DEVICE, FIRST_DISK);
+        self.registers.write(DEVICE, self.drive);
         self.registers.write(COUNT, count);
         self.registers.write(COMMAND, code);
         self.wait()
@@ -148,7 +161,7 @@ impl Channel {
                 .for_each(|(&register, &byte)| registers.write(register, byte));
         };
         let short = count <= LBA28_COUNT && at.0 + (count as u64) < LBA28_SECTORS;
-        registers.write(DEVICE, if short { FIRST_DISK | address[3] } else { FIRST_DISK });
+        registers.write(DEVICE, if short { self.drive | address[3] } else { self.drive });
         if !short {
             load((count >> 8) as u8, &address[3..]); // each register remembers its last two bytes
         }

@@ -4,7 +4,7 @@
 use crate::ata::{self, Transfer};
 use crate::channel::{BUS_MASTER_BAR, CONTROLLER, Channel};
 use crate::regions::{Region, regions};
-use block::{Device, DeviceId, Driver, Sector, sleep_until};
+use block::{Device, DeviceId, Driver, Sector, give_up, sleep_until};
 use runtime::hardware::{Port, Shared};
 use runtime::{Error, Result};
 
@@ -58,7 +58,9 @@ impl Driver for Dma {
     const DEVICE: DeviceId = CONTROLLER;
 
     fn start(device: Device) -> Result<Dma> {
-        let bus_master = device.ports(BUS_MASTER_BAR)?;
+        let bus_master = device
+            .ports(BUS_MASTER_BAR)
+            .unwrap_or_else(|_| give_up(format_args!("the controller has no DMA; try ide-pio")));
         Ok(Dma { channel: Channel::open(&device)?, bus_master, table: device.descriptors() })
     }
 

@@ -1,4 +1,4 @@
-//! The first disk of an IDE controller's primary channel, driven in either of two ways.
+//! The first disk of an IDE channel, driven in either of two ways.
 //!
 //! [`Pio`] moves every word through an I/O port. [`Dma`] has the controller move the data by itself.
 //! Both give their commands through `channel`.

@@ -7,9 +7,11 @@
 #![no_main]
 #![forbid(unsafe_code)]
 
+mod blocks;
 mod queue;
 
-use block::{Device, DeviceId, Driver, Sector, sleep_until, spin_until};
+use block::{Device, DeviceId, Driver, SECTOR, Sector, give_up, sleep_until, spin_until};
+use blocks::{Piece, pieces};
 use queue::Buffer::{self, FromDevice, ToDevice};
 use queue::Queue;
 use runtime::hardware::{Port, Shared};
@@ -30,6 +32,8 @@ const STATUS: u16 = 18;
 const INTERRUPT: u16 = 19;
 /// In sectors, as two words with the low one first.
 const CAPACITY: u16 = 20;
+/// In bytes, with [`HAS_BLOCK_SIZE`].
+const BLOCK_SIZE: u16 = 40;
 
 // In the status register.
 const RESET: u8 = 0;
@@ -39,6 +43,10 @@ const READY: u8 = 0x04;
 
 /// The feature of having a write cache. Without it, a write is safe once it is done.
 const CAN_FLUSH: u32 = 1 << 9;
+/// The feature of naming the least that a request may move. Without it, that is a sector.
+const HAS_BLOCK_SIZE: u32 = 1 << 6;
+/// The largest such block for which the descriptor memory has room.
+const MAX_BLOCK: usize = 16 << 10;
 /// A request's outcome.
 const SUCCESS: u8 = 0;
 
@@ -64,6 +72,8 @@ struct Virtio {
     /// Where the device reads a request's [`Header`], and writes its outcome.
     header: Shared,
     outcome: Shared,
+    /// Room for one of the disk's blocks, of which a transfer wants only a part.
+    block: Shared,
     sectors: u64,
     can_flush: bool,
 }
@@ -84,6 +94,12 @@ impl Virtio {
         })?;
         if self.outcome.read::<u8>(0) == SUCCESS { Ok(()) } else { Err(Error::Io) }
     }
+
+    /// Reads the block that starts `at` this sector, and returns a part of it.
+    fn read_part(&mut self, at: Sector, offset: usize, length: usize) -> Result<Shared> {
+        self.request(Operation::Read, at, Some(FromDevice(self.block)))?;
+        self.block.part(offset, length).ok_or(Error::InvalidArgument)
+    }
 }
 
 impl Driver for Virtio {
@@ -96,24 +112,43 @@ impl Driver for Virtio {
         spin_until(|| status.read8() == RESET)?;
         status.write8(FOUND);
         status.write8(FOUND | UNDERSTOOD);
-        let features = ports.offset(DEVICE_FEATURES).read32() & CAN_FLUSH;
+        let features = ports.offset(DEVICE_FEATURES).read32() & (CAN_FLUSH | HAS_BLOCK_SIZE);
         ports.offset(DRIVER_FEATURES).write32(features);
+        let size = match features & HAS_BLOCK_SIZE {
+            0 => SECTOR,
+            _ => ports.offset(BLOCK_SIZE).read32() as usize,
+        };
+        if !size.is_power_of_two() || !(SECTOR..=MAX_BLOCK).contains(&size) {
+            give_up(format_args!("the disk has blocks of {size} bytes, and the limit is 16 KiB"));
+        }
 
-        // The queue has the first half of the memory, and the request the second.
+        // The queue has the first half of the memory. The request and a block share the second.
         let memory = device.descriptors();
         let part = |start, length| memory.part(start, length).ok_or(Error::NoDevice);
         let half = memory.length() / 2;
         let header = part(half, size_of::<Header>())?;
         let outcome = part(half + header.length(), 1)?;
+        let block = part(half + MAX_BLOCK, size)?;
         ports.offset(QUEUE_SELECT).write16(0);
-        let queue = Queue::new(part(0, half)?, ports.offset(QUEUE_SIZE).read16())?;
+        let entries = ports.offset(QUEUE_SIZE).read16();
+        let queue = Queue::new(part(0, half)?, entries).unwrap_or_else(|_| {
+            give_up(format_args!("it cannot use a queue of {entries} entries"))
+        });
         ports.offset(QUEUE_PAGE).write32(queue.page());
         status.write8(FOUND | UNDERSTOOD | READY);
 
         let [low, high] = [0, 4].map(|word| u64::from(ports.offset(CAPACITY + word).read32()));
-        let sectors = high << 32 | low;
+        let sectors = (high << 32 | low) & !(size / SECTOR - 1) as u64;
         system::log(format_args!("virtio: {sectors} sectors"));
-        Ok(Virtio { ports, queue, header, outcome, sectors, can_flush: features != 0 })
+        Ok(Virtio {
+            ports,
+            queue,
+            header,
+            outcome,
+            block,
+            sectors,
+            can_flush: features & CAN_FLUSH != 0,
+        })
     }
 
     fn sectors(&self) -> u64 {
@@ -121,11 +156,22 @@ impl Driver for Virtio {
     }
 
     fn read(&mut self, at: Sector, buffer: Shared) -> Result<()> {
-        self.request(Operation::Read, at, Some(FromDevice(buffer)))
+        pieces(at, buffer, self.block.length()).try_for_each(|piece| match piece {
+            Piece::Whole(at, memory) => self.request(Operation::Read, at, Some(FromDevice(memory))),
+            Piece::Part { at, offset, memory } => self
+                .read_part(at, offset, memory.length())
+                .map(|part| memory.copy_from_shared(part)),
+        })
     }
 
     fn write(&mut self, at: Sector, buffer: Shared) -> Result<()> {
-        self.request(Operation::Write, at, Some(ToDevice(buffer)))
+        pieces(at, buffer, self.block.length()).try_for_each(|piece| match piece {
+            Piece::Whole(at, memory) => self.request(Operation::Write, at, Some(ToDevice(memory))),
+            Piece::Part { at, offset, memory } => {
+                self.read_part(at, offset, memory.length())?.copy_from_shared(memory);
+                self.request(Operation::Write, at, Some(ToDevice(self.block)))
+            }
+        })
     }
 
     fn flush(&mut self) -> Result<()> {

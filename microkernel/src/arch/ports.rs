@@ -4,8 +4,8 @@
 use super::cpu::TSS;
 use core::ops::Range;
 
-/// How many processes can have ports at once.
-const MAPS: usize = 6;
+/// How many processes can have ports at once. No more bitmaps fit within reach of the TSS.
+const MAPS: usize = 7;
 /// A bit for each port, set if the port is closed, and a last byte that stays set.
 const MAP_BYTES: usize = 65536 / 8 + 1;
 /// The last byte of the TSS's segment. A bitmap that starts beyond it closes every port.

@@ -1,10 +1,11 @@
 //! The boot image, which the launcher builds for each run.
 //!
 //! It starts with the supervisor's ELF file, which is all that the kernel reads. The other files
-//! follow on page boundaries. It ends with an encoded [`Manifest`] and, in the last eight bytes,
-//! the manifest's offset.
+//! follow on page boundaries. It ends with an encoded [`Manifest`], the [`Extras`] and, in the
+//! last eight bytes, the manifest's offset.
 
 use crate::Words;
+use crate::drivers::MAX_DISKS;
 use abi::memory::Region;
 use serde::{Deserialize, Serialize};
 
@@ -33,4 +34,29 @@ pub struct Manifest<'a> {
 pub struct Program<'a> {
     pub name: &'a str,
     pub file: Region,
+}
+
+/// How many mounts the launcher can ask for.
+pub const MAX_BOOT_MOUNTS: usize = 16;
+
+/// What the machine has besides its root disk.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Extras<'a> {
+    /// The driver to start with for each further disk.
+    #[serde(borrow)]
+    pub drivers: heapless::Vec<&'a str, { MAX_DISKS - 1 }>,
+    /// What the file server mounts when it starts, in order.
+    pub mounts: heapless::Vec<Mount<'a>, MAX_BOOT_MOUNTS>,
+}
+
+/// A mount that is there from the start. See [`crate::supervisor::BootMount`].
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Mount<'a> {
+    /// A built-in file server, and its arguments.
+    #[serde(borrow)]
+    pub server: Words<'a>,
+    pub path: &'a str,
+    pub read_only: bool,
+    pub if_missing: bool,
 }

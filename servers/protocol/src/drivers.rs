@@ -1,6 +1,8 @@
-//! The table of disk drivers, from which the supervisor starts them and the launcher offers them.
+//! What the launcher, the supervisor and the disk drivers agree on.
 
 use crate::supervisor::DeviceId::{self, Class, Product, RamDisk};
+use abi::ipc::Badge;
+use core::time::Duration;
 
 /// The disk drivers on offer: a program in the boot image, the device that it resets and drives,
 /// and what `driver` says about it.
@@ -14,3 +16,35 @@ pub const DRIVERS: &[(&str, DeviceId, &str)] = &[
 
 /// The one driver whose disk is not the user's image.
 pub const RAM_DRIVER: &str = "ram";
+
+/// A driver hangs if for this long it neither answers nor sleeps until a deadline.
+pub const HANG: Duration = Duration::from_secs(2);
+
+/// How many disks a machine can have.
+pub const MAX_DISKS: usize = 4;
+/// The PCI slot that holds each disk's controllers. Slots take turns on four interrupt wires, and
+/// each of these has a wire to itself. A controller anywhere else is the root disk's.
+pub const DISK_SLOTS: [u8; MAX_DISKS] = [0x02, 0x13, 0x14, 0x15];
+/// The first disks also have one channel each of the machine's IDE controller.
+pub const IDE_CHANNELS: u8 = 2;
+
+/// What a handle to a driver is good for. The supervisor puts this in its badge.
+#[derive(Clone, Copy, Debug)]
+pub struct Lease {
+    /// Where the client's part of the window starts, in bytes.
+    pub offset: u32,
+    /// Its length, which is even.
+    pub length: u32,
+    /// Whether the client may change the disk.
+    pub writable: bool,
+}
+
+impl Lease {
+    pub fn badge(self) -> Badge {
+        Badge(u64::from(self.offset) << 32 | u64::from(self.length) | u64::from(self.writable))
+    }
+
+    pub fn of(Badge(word): Badge) -> Lease {
+        Lease { offset: (word >> 32) as u32, length: word as u32 & !1, writable: word & 1 != 0 }
+    }
+}

@@ -60,6 +60,35 @@ pub enum Request<'a> {
     EndSwap(Result<(), Error>),
     /// See [`crate::signals`].
     Signals(#[serde(borrow)] crate::signals::Request<'a>),
+    /// Starts a file server that is to be mounted: `tmp`, `proc` or `ext`, or the lent executable,
+    /// which gets the session that travels with the call. Its output goes to the console, and it has
+    /// no privileges. It is ended if the caller ends first and nobody has connected to it. Needs
+    /// [`Privileges::CONTROL`]. `Started`, with the number that names it from then on.
+    StartServer(Spawn<'a>),
+    /// From the file server, for a `client` that must have [`Privileges::CONTROL`]: asks for a
+    /// server that has been started and not yet connected. `Server`, with a handle.
+    ConnectServer { server: Pid, client: Pid },
+    /// From the file server: replaces the process of a [restartable](Server::restartable) server,
+    /// whether that has died or not. `Server`, with a handle.
+    RestartServer { server: Pid },
+    /// From the file server: ends a mounted server if it still runs, and forgets it. `Done`.
+    EndServer { server: Pid },
+    /// From the file server: `Done` if `client` has [`Privileges::CONTROL`], or else `NotPermitted`.
+    Controls { client: Pid },
+    /// From the file server: starts the server of the `index`th mount that the launcher has asked
+    /// for. `BootMount` with a handle, or `NotFound`.
+    BootMount { index: u32 },
+    /// From a built-in mounted server: `ConnectDisk` for a tenant. It waits for the end of a swap.
+    /// `Joined`, with a handle; `InUse` if that part is not to be had.
+    JoinDisk { tenancy: Tenancy, failed: Option<Pid>, last_try: bool },
+    /// From a tenant: keeps sectors for it. `Done`, or `InUse` if another has reserved any of them.
+    ReserveSectors { disk: u8, start: u64, end: u64 },
+    /// `Driver`, for any disk.
+    DriverOf { disk: u8, index: u32 },
+    /// `KillDriver`, for any disk.
+    KillDriverOf { disk: u8 },
+    /// `SwapDriver`, for any disk.
+    SwapDriverOf { disk: u8, name: &'a str, lent: bool },
 }
 
 /// What the supervisor answers.
@@ -76,6 +105,13 @@ pub enum Reply {
     Device(Device),
     Disk(Disk),
     Signals(u64),
+    Server(Server),
+    BootMount(BootMount),
+    /// The disk's `window` is the tenant's part, which lies at `offset` in the driver's.
+    Joined {
+        disk: Disk,
+        offset: u32,
+    },
 }
 
 /// How to start a child.
@@ -97,7 +133,7 @@ bitflags::bitflags! {
     /// What a process may ask of the supervisor. The first process has all, and passes them on.
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
     pub struct Privileges: u8 {
-        /// Kill any process, swap drivers and read the trace.
+        /// Kill any process, swap drivers, mount and read the trace.
         const CONTROL = 1;
         /// Power off.
         const HALT = 2;
@@ -134,6 +170,8 @@ pub enum Role {
     Console,
     Disk,
     Tracer,
+    /// A file server that serves [`crate::mounted`].
+    Mounted,
 }
 
 /// One living process.
@@ -195,6 +233,18 @@ pub enum DeviceId {
     RamDisk,
 }
 
+impl core::fmt::Display for DeviceId {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        match *self {
+            DeviceId::Class(0x01, 0x01) => f.write_str("IDE controller"),
+            DeviceId::Class(0x01, 0x06) => f.write_str("AHCI controller"),
+            DeviceId::Class(class, kind) => write!(f, "controller of class {class:02x}:{kind:02x}"),
+            DeviceId::Product(vendor, device) => write!(f, "PCI device {vendor:04x}:{device:04x}"),
+            DeviceId::RamDisk => f.write_str("copy in memory"),
+        }
+    }
+}
+
 /// What a driver has been granted, besides its device's interrupt.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Device {
@@ -228,6 +278,48 @@ pub struct Disk {
     pub window: Grant,
     /// Whether the driver before it was killed on request, and so through no fault of the disk.
     pub was_killed: bool,
+}
+
+/// What a mounted server wants of a disk.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Tenancy {
+    /// 0 is the root disk, which tenants can only read.
+    pub disk: u8,
+    pub part: Part,
+}
+
+/// How much of a disk a tenant uses. That decides its part of the window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Part {
+    /// It is the only one to write.
+    Whole,
+    /// Others may write to other partitions.
+    Partition,
+    /// It never writes.
+    Reader,
+}
+
+/// A mounted server.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Server {
+    /// The number of its first process.
+    pub name: Pid,
+    /// Whether its files outlive its process: those of a disk, or of a folder of the host. Such a
+    /// server is built in, and may be slow because its device is.
+    pub restartable: bool,
+}
+
+/// A mount that the launcher has asked for.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BootMount {
+    pub server: Server,
+    pub path: heapless::String<128>,
+    /// The server's program.
+    pub source: Name,
+    pub read_only: bool,
+    /// Whether to leave it out, and end its server, if something is at `path` already.
+    pub if_missing: bool,
 }
 
 /// What the supervisor adds to a running trace.

@@ -4,7 +4,7 @@
 //! Input is sent only on request, so none is lost and a control is never stuck behind it.
 //!
 //! On [`abi::LOG_PORT`] each line starts with a word: `log` (shown with `-v`), `error` (always
-//! shown), or `exit` and the run's status.
+//! shown), `saving` (the system is stopping, and a disk is still at work), or `exit` and the run's status.
 
 /// Starts a control. Doubled, it starts the control afresh: a restarted driver may have left half.
 pub const ESCAPE: u8 = 0xff;

@@ -1,78 +1,103 @@
-//! Granting a disk driver its one device: ports, registers, interrupt and DMA memory.
+//! Granting a driver its one device: ports, registers, interrupt and DMA memory.
 
-use crate::limits::{DESCRIPTOR_MEMORY, MAX_DEVICES};
-use crate::pci::{Function, Range, Resources};
-use crate::pool::{self, Pool};
+use crate::disk::DiskNo;
+use crate::limits::DESCRIPTOR_MEMORY;
+use crate::pci::{Bus, Function, Range, Resources};
+use crate::pool;
 use alloc::vec::Vec;
 use runtime::abi::memory::Region;
 use runtime::abi::process::Setting;
 use runtime::abi::{self, Pid};
-use runtime::protocol::supervisor::{Bar, Device, DeviceId};
+use runtime::protocol::drivers::{DISK_SLOTS, IDE_CHANNELS};
+use runtime::protocol::supervisor::{Bar, DeviceId, Grant};
 use runtime::{Error, Result, sys};
 
-#[derive(Default)]
+/// A device's address ranges, and its memory for descriptors.
+pub type Granted = ([Option<Bar>; 6], Grant);
+
+/// A controller, as one disk sees it. The IDE controller has a channel for each of two.
+struct Controller {
+    disk: DiskNo,
+    function: Function,
+    descriptors: Region,
+    /// Whether the running driver has it.
+    claimed: bool,
+}
+
 pub struct Devices {
-    /// The controllers that have been set up. A controller's index picks its descriptor memory.
-    known: Vec<(Function, Resources)>,
-    /// The running driver's.
-    claimed: Option<Function>,
-    /// The one that was claimed last, whose transfer may not have ended.
-    last: Option<Function>,
+    bus: Bus,
+    /// Those that have ever been claimed, the latest last.
+    controllers: Vec<Controller>,
+    /// The descriptor memory that no controller has yet.
+    unused: Region,
 }
 
 impl Devices {
-    pub fn claim(
-        &mut self,
-        pid: Pid,
-        id: DeviceId,
-        pool: &Pool,
-        ram_disk: Option<Region>,
-    ) -> Result<Device> {
-        if self.claimed.is_some() {
+    pub fn new(descriptors: Region) -> Devices {
+        Devices { bus: Bus::new(), controllers: Vec::new(), unused: descriptors }
+    }
+
+    /// Gives the driver of `disk` that disk's first controller of the kind `id`.
+    pub fn claim(&mut self, pid: Pid, disk: DiskNo, id: DeviceId) -> Result<Granted> {
+        if self.controllers.iter().any(|it| it.disk == disk && it.claimed) {
             return Err(abi::Error::Busy.into());
         }
-        let mut bars = [None; 6];
-        let mut index = 0;
-        if id == DeviceId::RamDisk {
-            bars[0] = Some(Bar::Memory(pool::share(pid, ram_disk.ok_or(Error::NoDevice)?)?));
-        } else {
-            index = self.find(id)?;
-            let (function, Resources { ranges, line }) = self.known[index];
-            for (bar, range) in bars.iter_mut().zip(ranges) {
-                *bar = range.map(|range| grant(pid, range)).transpose()?;
-            }
-            sys::configure(pid, Setting::Interrupt, line.into(), 0)?;
-            function.set_bus_master(true);
-            (self.claimed, self.last) = (Some(function), Some(function));
-        }
-        let start = pool.descriptors.start + index as u64 * DESCRIPTOR_MEMORY;
-        let descriptors = pool::share(pid, Region { start, length: DESCRIPTOR_MEMORY })?;
-        Ok(Device { bars, descriptors, window: pool::grant_of(pool.window) })
+        let function = find(disk, id).ok_or(Error::NoDevice)?;
+        let known =
+            self.controllers.iter().position(|it| (it.disk, it.function) == (disk, function));
+        let descriptors = match known {
+            Some(index) => self.controllers.remove(index).descriptors,
+            None => pool::take(&mut self.unused, DESCRIPTOR_MEMORY).ok_or(Error::NoDevice)?,
+        };
+        self.controllers.push(Controller { disk, function, descriptors, claimed: true });
+        let Resources { ranges, line } = self.bus.resources(function, disk.number());
+        let bars = grant_all(pid, ranges)?;
+        sys::configure(pid, Setting::Interrupt, line.into(), 0)?;
+        function.set_active(true);
+        Ok((bars, pool::share(pid, descriptors)?))
     }
 
-    /// Stops the claimed device from starting any more DMA.
-    pub fn release(&mut self) {
-        if let Some(function) = self.claimed.take() {
-            function.set_bus_master(false);
-        }
+    /// Gives the `ram` driver memory in the place of a device.
+    pub fn lend_memory(&mut self, pid: Pid, memory: Region) -> Result<Granted> {
+        let mut ranges = [None; 6];
+        ranges[0] = Some(Range::Memory(memory));
+        // Its disk has no controller, so there is descriptor memory to spare.
+        let spare = pool::take(&mut { self.unused }, DESCRIPTOR_MEMORY).ok_or(Error::NoDevice)?;
+        Ok((grant_all(pid, ranges)?, pool::share(pid, spare)?))
     }
 
-    /// Whether `id` names the controller that was claimed last.
-    pub fn was_last(&self, id: DeviceId) -> bool {
-        self.last.is_some() && self.last == Function::find_storage(id)
+    /// Stops the disk's controller from starting any more DMA, unless it serves another disk too.
+    pub fn release(&mut self, disk: DiskNo) {
+        let claimed = self.controllers.iter_mut().find(|it| it.disk == disk && it.claimed);
+        let Some(controller) = claimed else { return };
+        controller.claimed = false;
+        let function = controller.function;
+        function
+            .set_active(self.controllers.iter().any(|it| it.function == function && it.claimed));
     }
 
-    fn find(&mut self, id: DeviceId) -> Result<usize> {
-        let function = Function::find_storage(id).ok_or(Error::NoDevice)?;
-        if let Some(index) = self.known.iter().position(|(known, _)| *known == function) {
-            return Ok(index);
-        }
-        if self.known.len() == MAX_DEVICES {
-            return Err(Error::NoDevice);
-        }
-        self.known.push((function, function.set_up(self.known.len() as u32)));
-        Ok(self.known.len() - 1)
+    /// Whether `id` names the disk's controller that was claimed last.
+    pub fn was_last(&self, disk: DiskNo, id: DeviceId) -> bool {
+        let last = self.controllers.iter().rfind(|it| it.disk == disk);
+        last.is_some_and(|last| Some(last.function) == find(disk, id))
     }
+}
+
+fn find(disk: DiskNo, id: DeviceId) -> Option<Function> {
+    let owner = |function: Function| DISK_SLOTS.iter().position(|&slot| slot == function.slot);
+    Function::storage(id).find(|&function| match owner(function) {
+        Some(owner) => owner == usize::from(disk.number()),
+        None if function.is_legacy_ide() => disk.number() < IDE_CHANNELS,
+        None => disk == DiskNo::ROOT,
+    })
+}
+
+fn grant_all(pid: Pid, ranges: [Option<Range>; 6]) -> Result<[Option<Bar>; 6]> {
+    let mut bars = [None; 6];
+    for (bar, range) in bars.iter_mut().zip(ranges) {
+        *bar = range.map(|range| grant(pid, range)).transpose()?;
+    }
+    Ok(bars)
 }
 
 fn grant(pid: Pid, range: Range) -> Result<Bar> {

@@ -24,6 +24,7 @@ pub struct Member {
     pub name: Name,
     pub role: Role,
     priority: Priority,
+    pub trusted: bool,
     pub privileges: Privileges,
     /// Whether Ctrl-C spares it and its descendants.
     pub background: bool,
@@ -57,6 +58,7 @@ impl Member {
             name,
             role: task.role,
             priority: task.priority,
+            trusted: task.trusted,
             privileges,
             background: options.contains(Options::BACKGROUND),
             ignores_interrupt: false,

@@ -2,22 +2,24 @@
 
 use crate::loader::Executable;
 use runtime::abi::memory::Region;
-use runtime::protocol::boot::Manifest;
+use runtime::protocol::boot::{Extras, Manifest};
 use runtime::{Error, Result, memory};
 
 pub struct Image {
     bytes: &'static [u8],
     physical: u64,
     pub manifest: Manifest<'static>,
+    pub extras: Extras<'static>,
 }
 
 impl Image {
     pub fn open() -> Result<Image> {
         let bytes = memory::map_boot_image()?;
         let offset = u64::from_le_bytes(*bytes.last_chunk().ok_or(Error::BadMessage)?);
-        let manifest = bytes.get(offset as usize..).and_then(|end| postcard::from_bytes(end).ok());
+        let decoded = bytes.get(offset as usize..).and_then(|end| postcard::from_bytes(end).ok());
+        let (manifest, extras) = decoded.ok_or(Error::BadMessage)?;
         let physical = memory::boot_info().image.start;
-        Ok(Image { bytes, physical, manifest: manifest.ok_or(Error::BadMessage)? })
+        Ok(Image { bytes, physical, manifest, extras })
     }
 
     pub fn program(&self, name: &[u8]) -> Result<Executable<'static>> {

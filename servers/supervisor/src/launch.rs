@@ -25,6 +25,8 @@ pub struct Launch<'a> {
     pub privileges: Privileges,
     pub options: Options,
     pub session: Option<Handle>,
+    /// Its part of a disk's window.
+    pub window: Option<Region>,
 }
 
 impl<'a> Launch<'a> {
@@ -39,6 +41,7 @@ impl<'a> Launch<'a> {
             privileges: Privileges::empty(),
             options: Options::BACKGROUND,
             session: None,
+            window: None,
         }
     }
 }
@@ -100,6 +103,7 @@ impl Supervisor {
         for grant in task.grants {
             self.grant(pid, grant, &mut start)?;
         }
+        launch.window.map(|window| pool::share(pid, window)).transpose()?;
         self.map_start(pid, &start)?;
 
         let traces = launch.privileges.contains(Privileges::CONTROL);
@@ -131,11 +135,8 @@ impl Supervisor {
                 sys::configure(pid, Setting::Interrupt, line.into(), 0)?;
             }
             Grant::KeptMemory => start.kept = Some(pool::share(pid, self.pool.kept)?),
-            Grant::DiskWindow => {
-                pool::share(pid, self.pool.window)?;
-            }
             Grant::Console => start.console = give(pid, Some(self.services.console_handle(pid)?))?,
-            Grant::Cache => {}
+            Grant::Cache | Grant::Session | Grant::Disk | Grant::Folder => {}
         }
         Ok(())
     }

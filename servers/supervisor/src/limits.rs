@@ -20,12 +20,23 @@ pub const FIRST_HEAP: u64 = 8 * PAGE;
 pub const KEPT_MEMORY: u64 = 4 * PAGE;
 /// Each storage controller's memory for descriptors.
 pub const DESCRIPTOR_MEMORY: u64 = 64 << 10;
-/// How many storage controllers can be claimed in one run.
-pub const MAX_DEVICES: usize = 6;
+/// How many storage controllers can be claimed in one run, and how many more for each further disk.
+pub const CONTROLLERS: u64 = 6;
+pub const MORE_CONTROLLERS: u64 = 3;
 /// The largest driver that can be loaded from the disk. The supervisor keeps a copy.
 pub const MAX_OWN_DRIVER: usize = 4 << 20;
-/// The disk window takes a third of the pool, up to this.
+/// The file server's part of the root disk's window takes a third of the pool, up to this.
 pub const MAX_WINDOW: u64 = 9 << 20;
+/// How many partitions of another disk can be mounted at once, and each one's part of the window.
+pub const MAX_WRITERS: u64 = 4;
+pub const WRITER_WINDOW: u64 = 1 << 20;
+/// The same for the servers that read a disk's raw bytes.
+pub const MAX_READERS: u64 = 4;
+pub const READER_WINDOW: u64 = 32 << 10;
+/// The part of the process that tries a new driver.
+pub const TRIAL_WINDOW: u64 = 4 * PAGE;
+/// At power-off a disk's server is ended once the watchdog has found the disks idle this often.
+pub const IDLE_LOOKS: u32 = 8;
 
 /// The system stops if servers crash this often within [`CRASH_PERIOD`].
 pub const MAX_CRASHES: u32 = 10;

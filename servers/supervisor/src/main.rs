@@ -17,15 +17,18 @@ mod image;
 mod launch;
 mod limits;
 mod loader;
+mod mounted;
 mod pci;
 mod platform;
 mod pool;
 mod requests;
 mod services;
+mod shutdown;
 mod table;
 
+use runtime::Result;
 use runtime::abi::Pid;
-use runtime::ipc::{Event, Handle, Inbox};
+use runtime::ipc::{self, Caller, Event, Handle, Inbox};
 use runtime::protocol::supervisor::Reply;
 
 runtime::main!(main);
@@ -38,7 +41,10 @@ struct Supervisor {
     refusals: family::Refusals,
     services: services::Services,
     devices: devices::Devices,
-    disk: disk::Disk,
+    disks: disk::Disks,
+    watchdog: disk::Watchdog,
+    mounted: alloc::vec::Vec<mounted::Mounted>,
+    shutdown: Option<shutdown::Shutdown>,
     /// For reading executables and encoding start information.
     scratch: alloc::vec::Vec<u8>,
 }
@@ -51,25 +57,41 @@ enum Answer {
     Later,
 }
 
+impl Answer {
+    /// The reply and its handle, unless the caller goes on waiting.
+    fn parts(answer: Result<Answer>) -> Option<(Result<Reply>, Option<Handle>)> {
+        match answer {
+            Ok(Answer::Now(reply)) => Some((Ok(reply), None)),
+            Ok(Answer::WithHandle(reply, handle)) => Some((Ok(reply), Some(handle))),
+            Ok(Answer::Later) => None,
+            Err(error) => Some((Err(error), None)),
+        }
+    }
+
+    /// Answers a call that was put off.
+    fn send(answer: Result<Answer>, caller: Caller) {
+        if let Some((reply, handle)) = Answer::parts(answer) {
+            let _ = ipc::reply_with_handle(caller, &reply, handle);
+        }
+    }
+}
+
 fn main() {
     let mut supervisor = Supervisor::boot();
     let mut inbox: Inbox = Inbox::default();
     loop {
-        match inbox.next(None) {
+        match inbox.next(Some(supervisor.watchdog.next_look)) {
             Event::Call(call) => {
                 let caller = call.caller;
-                let (reply, handle) = match supervisor.serve(call) {
-                    Ok(Answer::Now(reply)) => (Ok(reply), None),
-                    Ok(Answer::WithHandle(reply, handle)) => (Ok(reply), Some(handle)),
-                    Ok(Answer::Later) => continue,
-                    Err(error) => (Err(error), None),
-                };
-                inbox.answer(caller, &reply);
-                inbox.attach(handle);
+                if let Some((reply, handle)) = Answer::parts(supervisor.serve(call)) {
+                    inbox.answer(caller, &reply);
+                    inbox.attach(handle);
+                }
             }
             Event::Post(badge, word) => supervisor.signalled(Pid(badge.0 as u32), word),
             Event::Exit(pid, ending) => supervisor.ended(pid, ending),
             _ => {}
         }
+        supervisor.watch_drivers();
     }
 }

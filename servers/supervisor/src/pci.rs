@@ -2,6 +2,7 @@
 //!
 //! The firmware is a minimal one that assigns no addresses, so that is done here, on first use.
 
+use alloc::vec::Vec;
 use runtime::abi::memory::Region;
 use runtime::hardware::Port;
 use runtime::protocol::supervisor::DeviceId;
@@ -19,6 +20,7 @@ const INTERRUPT: u8 = 0x3c;
 
 const DECODE: u32 = 0b011;
 const BUS_MASTER: u32 = 0b100;
+const NO_INTERRUPT: u32 = 1 << 10;
 const STORAGE: u8 = 0x01;
 const IDE: u8 = 0x01;
 
@@ -27,10 +29,16 @@ const BRIDGE: (Function, u8) = (Function { slot: 1, function: 0 }, 0x60);
 /// The lines that those wires are routed to.
 const LINES: [u8; 4] = [5, 9, 10, 11];
 
+/// The first port of an IDE channel's commands, its control port and its interrupt line: where they
+/// have been since the PC/AT.
+const CHANNELS: [(u16, u16, u8); 2] = [(0x1f0, 0x3f6, 14), (0x170, 0x376, 15)];
+/// The base address register of an IDE controller's bus masters, and how many ports each has.
+const BUS_MASTERS: (usize, u16) = (4, 8);
+
 /// One function of a device on bus 0.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Function {
-    slot: u8,
+    pub slot: u8,
     function: u8,
 }
 
@@ -45,6 +53,40 @@ pub enum Range {
 pub struct Resources {
     pub ranges: [Option<Range>; 6],
     pub line: u8,
+}
+
+/// The functions that have been set up, and the addresses that are left.
+pub struct Bus {
+    known: Vec<(Function, Resources)>,
+    next_port: u32,
+    next_memory: u32,
+}
+
+impl Bus {
+    pub fn new() -> Bus {
+        Bus { known: Vec::new(), next_port: 0xc000, next_memory: 0xe000_0000 }
+    }
+
+    /// What a driver of `function` needs. Of the IDE controller it gets one `channel`.
+    pub fn resources(&mut self, function: Function, channel: u8) -> Resources {
+        let known = self.known.iter().find(|(known, _)| *known == function).copied();
+        let (_, mut resources) = known.unwrap_or_else(|| {
+            let new = (function, function.set_up(self));
+            self.known.push(new);
+            new
+        });
+        if let Some(&(commands, control, line)) = CHANNELS.get(usize::from(channel))
+            && function.is_legacy_ide()
+        {
+            resources.line = line;
+            resources.ranges[0] = Some(Range::Ports { first: commands, count: 8 });
+            resources.ranges[1] = Some(Range::Ports { first: control, count: 1 });
+            if let Some(Range::Ports { first, count }) = &mut resources.ranges[BUS_MASTERS.0] {
+                (*first, *count) = (*first + u16::from(channel) * BUS_MASTERS.1, BUS_MASTERS.1);
+            }
+        }
+        resources
+    }
 }
 
 impl Function {
@@ -68,10 +110,16 @@ impl Function {
         (class, subclass)
     }
 
-    /// The first storage controller that matches.
-    pub fn find_storage(id: DeviceId) -> Option<Function> {
+    /// Whether it is an IDE controller in compatibility mode.
+    pub fn is_legacy_ide(self) -> bool {
+        const NATIVE_MODE: u32 = 1 << 8;
+        self.class() == (STORAGE, IDE) && self.read(CLASS) & NATIVE_MODE == 0
+    }
+
+    /// The storage controllers that match.
+    pub fn storage(id: DeviceId) -> impl Iterator<Item = Function> {
         let all = (0..32).flat_map(|slot| (0..8).map(move |function| Function { slot, function }));
-        all.filter(|function| function.class().0 == STORAGE).find(|function| {
+        all.filter(|function| function.class().0 == STORAGE).filter(move |function| {
             let (class, subclass) = function.class();
             let ids = function.read(ID);
             id == DeviceId::Class(class, subclass)
@@ -79,10 +127,8 @@ impl Function {
         })
     }
 
-    /// Gives the function addresses out of the `share`th part of each address space, and an interrupt line.
-    pub fn set_up(self, share: u32) -> Resources {
-        let mut next_port = 0xc000 + share * 0x800;
-        let mut next_memory = 0xe000_0000 + share * 0x100_0000;
+    /// Gives the function addresses and an interrupt line.
+    fn set_up(self, bus: &mut Bus) -> Resources {
         let mut ranges = [None; 6];
         let mut bars = (FIRST_BAR..).step_by(4).zip(&mut ranges).take(6);
         while let Some((register, range)) = bars.next() {
@@ -91,10 +137,10 @@ impl Function {
             let probe = self.read(register);
             let is_ports = probe & 1 != 0;
             let (next, mask) =
-                if is_ports { (&mut next_port, !0x3) } else { (&mut next_memory, !0xf) };
+                if is_ports { (&mut bus.next_port, !0x3) } else { (&mut bus.next_memory, !0xf) };
             let Some(size) = 1u32.checked_shl((probe & mask).trailing_zeros()) else { continue };
             let start = next.next_multiple_of(if is_ports { size } else { size.max(4096) });
-            *next = start + size;
+            *next = start.saturating_add(size);
             self.write(register, start);
             *range = Some(match is_ports {
                 true => Range::Ports { first: start as u16, count: size as u16 },
@@ -105,14 +151,7 @@ impl Function {
                 bars.next().into_iter().for_each(|(upper, _)| self.write(upper, 0));
             }
         }
-        self.write(COMMAND, DECODE);
-
-        if self.class() == (STORAGE, IDE) && ranges[0].is_none() {
-            // In compatibility mode the primary channel is where it has been since the PC/AT.
-            ranges[0] = Some(Range::Ports { first: 0x1f0, count: 8 });
-            ranges[1] = Some(Range::Ports { first: 0x3f6, count: 1 });
-            return Resources { ranges, line: 14 };
-        }
+        self.set_active(false);
         Resources { ranges, line: self.route_interrupt() }
     }
 
@@ -127,8 +166,8 @@ impl Function {
         LINES[usize::from(self.slot.wrapping_add(pin).wrapping_sub(2)) % LINES.len()]
     }
 
-    /// Allows or forbids DMA.
-    pub fn set_bus_master(self, on: bool) {
-        self.write(COMMAND, if on { DECODE | BUS_MASTER } else { DECODE });
+    /// Allows or forbids DMA, and interrupts: a disk's controllers share a line.
+    pub fn set_active(self, on: bool) {
+        self.write(COMMAND, DECODE | if on { BUS_MASTER } else { NO_INTERRUPT });
     }
 }

@@ -3,11 +3,15 @@
 //! None of it is ever freed or given a second purpose. So a device that is still at work after its
 //! driver's death cannot write into another process, and a server's restart cannot fail for want of it.
 
-use crate::limits::{DESCRIPTOR_MEMORY, KEPT_MEMORY, MAX_DEVICES, MAX_WINDOW};
-use runtime::abi::Pid;
+use crate::limits::{
+    CONTROLLERS, DESCRIPTOR_MEMORY, KEPT_MEMORY, MAX_READERS, MAX_WINDOW, MAX_WRITERS,
+    MORE_CONTROLLERS, READER_WINDOW, TRIAL_WINDOW, WRITER_WINDOW,
+};
+use alloc::vec::Vec;
 use runtime::abi::memory::{Access, GRANTS, PAGE, Region};
+use runtime::abi::{self, Pid};
 use runtime::hardware::Shared;
-use runtime::protocol::supervisor::Grant;
+use runtime::protocol::supervisor::{Grant, Part};
 use runtime::{Result, sys};
 
 pub struct Pool {
@@ -17,33 +21,76 @@ pub struct Pool {
     pub kept: Region,
     /// For every storage controller's descriptors.
     pub descriptors: Region,
-    /// Shared by the file server and the disk driver.
-    pub window: Region,
+    /// One for each disk.
+    pub windows: Vec<Window>,
     /// The file server's heap.
     pub cache: Region,
 }
 
+/// The memory through which one disk's data moves. Its driver has all, and each client a part.
+#[derive(Clone, Copy)]
+pub struct Window {
+    pub whole: Region,
+    /// It comes first, where the offsets of the window and of this part agree.
+    pub keeper: Region,
+    readers: Region,
+    /// Empty for the root disk, which the file server has to itself.
+    writers: Region,
+}
+
+impl Window {
+    fn take(from: &mut Region, keeper: u64, writers: u64) -> Option<Window> {
+        let readers = READER_WINDOW * MAX_READERS;
+        let whole = take(from, keeper + readers + writers)?;
+        let mut rest = whole;
+        let (keeper, readers) = (take(&mut rest, keeper)?, take(&mut rest, readers)?);
+        Some(Window { whole, keeper, readers, writers: rest })
+    }
+
+    /// The parts that would suit a tenant.
+    pub fn choices(&self, part: Part) -> impl Iterator<Item = Region> + use<> {
+        let (mut area, length) = match part {
+            Part::Reader => (self.readers, READER_WINDOW),
+            Part::Partition => (self.writers, WRITER_WINDOW),
+            _ => (self.writers, WRITER_WINDOW * MAX_WRITERS),
+        };
+        core::iter::from_fn(move || take(&mut area, length))
+    }
+}
+
 impl Pool {
-    pub fn divide(mut rest: Region) -> Result<Pool> {
-        let window = (rest.length / 3 / PAGE * PAGE).min(MAX_WINDOW);
-        let mut take = |length: u64| {
-            let start = rest.start;
-            rest = Region { start: start + length, length: rest.length - length };
-            Region { start, length }
-        };
-        let pool = Pool {
-            bulletin: take(PAGE),
-            kept: take(KEPT_MEMORY),
-            descriptors: take(DESCRIPTOR_MEMORY * MAX_DEVICES as u64),
-            window: take(window),
-            cache: rest,
-        };
+    pub fn divide(memory: Region, more_disks: usize) -> Result<Pool> {
+        let pool = Pool::lay_out(memory, more_disks).ok_or(abi::Error::NoMemory)?;
         let kept = Shared::new(share(Pid::SELF, pool.kept)?);
         (0..kept.length())
             .step_by(PAGE as usize)
             .for_each(|at| kept.copy_from(at, &[0; PAGE as usize]));
         Ok(pool)
     }
+
+    fn lay_out(mut rest: Region, more_disks: usize) -> Option<Pool> {
+        let mut windows = Vec::new();
+        for _ in 0..more_disks {
+            windows.push(Window::take(&mut rest, TRIAL_WINDOW, WRITER_WINDOW * MAX_WRITERS)?);
+        }
+        let root = (rest.length / 3 / PAGE * PAGE).min(MAX_WINDOW);
+        windows.insert(0, Window::take(&mut rest, root, 0)?);
+        let controllers = CONTROLLERS + MORE_CONTROLLERS * more_disks as u64;
+        Some(Pool {
+            bulletin: take(&mut rest, PAGE)?,
+            kept: take(&mut rest, KEPT_MEMORY)?,
+            descriptors: take(&mut rest, DESCRIPTOR_MEMORY * controllers)?,
+            windows,
+            cache: rest,
+        })
+    }
+}
+
+/// Cuts `length` bytes from the start of a region, if it has that many.
+pub fn take(from: &mut Region, length: u64) -> Option<Region> {
+    let start = from.start;
+    *from = Region { start: start + length, length: from.length.checked_sub(length)? };
+    Some(Region { start, length })
 }
 
 /// Where physical memory appears in any process that is granted it.

@@ -1,5 +1,7 @@
 //! The supervisor's protocol: who may ask what, and where each request goes.
 
+use crate::disk::DiskNo;
+use crate::family::Member;
 use crate::launch::Launch;
 use crate::limits::{MAX_PROCESSES, RESERVED_PROCESSES};
 use crate::loader::Executable;
@@ -12,18 +14,28 @@ use runtime::protocol::supervisor::{
 };
 use runtime::{Error, Result, sys, system};
 
-/// Whether a process of this role, with these privileges, may make a request.
-fn permitted(request: &Request, role: Role, privileges: Privileges) -> bool {
+/// Whether a process may make a request. Those of a disk's keeper are checked where they are served.
+fn permitted(request: &Request, member: &Member) -> bool {
+    let &Member { role, privileges, trusted, .. } = member;
     match request {
-        Request::Spawn(_) | Request::Connect(_) | Request::Signals(_) => role == Role::Program,
-        Request::IgnoreInterrupt | Request::KillDriver | Request::SwapDriver { .. } => {
-            privileges.contains(Privileges::CONTROL)
-        }
+        Request::Spawn(_) | Request::Signals(_) => role == Role::Program,
+        Request::Connect(_) => matches!(role, Role::Program | Role::Mounted),
+        Request::IgnoreInterrupt
+        | Request::KillDriver
+        | Request::KillDriverOf { .. }
+        | Request::SwapDriver { .. }
+        | Request::SwapDriverOf { .. }
+        | Request::StartServer(_) => privileges.contains(Privileges::CONTROL),
         Request::Shutdown { .. } => privileges.contains(Privileges::HALT),
-        Request::Log { .. } => role != Role::Program,
+        Request::Log { .. } => trusted,
         Request::Claim(_) => role == Role::Disk,
-        Request::ConnectDisk { .. } | Request::BeginSwap | Request::EndSwap(_) => {
-            role == Role::Files
+        Request::ConnectServer { .. }
+        | Request::RestartServer { .. }
+        | Request::EndServer { .. }
+        | Request::Controls { .. }
+        | Request::BootMount { .. } => role == Role::Files,
+        Request::JoinDisk { .. } | Request::ReserveSectors { .. } => {
+            role == Role::Mounted && trusted
         }
         _ => true,
     }
@@ -35,7 +47,7 @@ impl Supervisor {
         // The kernel vouches for the caller's number. A handle that was passed on brings no rights.
         let pid = call.caller.pid();
         let member = self.family.get(pid)?;
-        if !permitted(&request, member.role, member.privileges) {
+        if !permitted(&request, member) {
             return Err(Error::NotPermitted);
         }
         match request {
@@ -58,18 +70,43 @@ impl Supervisor {
             }
             Request::IgnoreInterrupt => member.ignores_interrupt = true,
             Request::Shutdown { status } => self.stop(status),
+            Request::Log { error: true, text } if self.disks.is_old_news(pid, text) => {}
             Request::Log { error: true, text } => system::write_log("error", text),
             Request::Log { error: false, text } => system::write_log("log", text),
-            Request::KillDriver => self.kill_driver()?,
+            Request::KillDriver => self.kill_driver(DiskNo::ROOT)?,
+            Request::KillDriverOf { disk } => self.kill_driver(self.disks.numbered(disk)?)?,
             Request::SwapDriver { name, lent } => {
-                return self.request_swap(call.caller, name, lent.then_some(call.lent));
+                return self.request_swap(
+                    DiskNo::ROOT,
+                    call.caller,
+                    name,
+                    lent.then_some(call.lent),
+                );
+            }
+            Request::SwapDriverOf { disk, name, lent } => {
+                let disk = self.disks.numbered(disk)?;
+                return self.request_swap(disk, call.caller, name, lent.then_some(call.lent));
             }
             Request::Claim(id) => return self.claim(pid, id),
             Request::ConnectDisk { failed, last_try } => {
-                return self.connect_disk(failed, last_try);
+                return self.connect_disk(pid, failed, last_try);
             }
-            Request::BeginSwap => return self.begin_swap(),
-            Request::EndSwap(verdict) => self.end_swap(verdict),
+            Request::BeginSwap => return self.begin_swap(pid),
+            Request::EndSwap(verdict) => self.end_swap(self.kept_by(pid)?, verdict),
+            Request::JoinDisk { tenancy, failed, last_try } => {
+                return self.join_disk(call.caller, tenancy, failed, last_try);
+            }
+            Request::ReserveSectors { disk, start, end } => {
+                self.reserve_sectors(pid, disk, start..end)?;
+            }
+            Request::StartServer(spawn) => return self.start_server(spawn, call),
+            Request::ConnectServer { server, client } => {
+                return self.connect_server(server, client);
+            }
+            Request::RestartServer { server } => return self.restart_server(server),
+            Request::EndServer { server } => self.end_server(server),
+            Request::Controls { client } => self.check_control(client)?,
+            Request::BootMount { index } => return self.boot_mount(index),
             Request::Signals(request) => {
                 return self
                     .family
@@ -84,7 +121,10 @@ impl Supervisor {
     fn describe(&self, question: Request) -> Result<Reply> {
         match question {
             Request::Process { from } => self.family.describe(from).map(Reply::Process),
-            Request::Driver { index } => self.disk.describe(index as usize).map(Reply::Driver),
+            Request::Driver { index } => self.describe(Request::DriverOf { disk: 0, index }),
+            Request::DriverOf { disk, index } => {
+                self.disks[self.disks.numbered(disk)?].describe(index as usize).map(Reply::Driver)
+            }
             Request::Program { index } => {
                 let names = self.image.manifest.programs.iter().map(|program| program.name);
                 let name = names.filter(|name| table::is_command(name)).nth(index as usize);
@@ -112,10 +152,7 @@ impl Supervisor {
             None => Executable::Lent(call.lent),
         };
         let pid = call.caller.pid();
-        let kept_back = if pid == self.services.first { 0 } else { RESERVED_PROCESSES };
-        if self.family.len() + kept_back >= MAX_PROCESSES {
-            return Err(abi::Error::NoProcesses.into());
-        }
+        self.check_room(pid)?;
         let parent = self.family.get(pid)?;
         let mut options = spawn.options;
         options
@@ -129,6 +166,7 @@ impl Supervisor {
             privileges: spawn.privileges & parent.privileges,
             options,
             session: call.handle,
+            window: None,
         };
         let child = self.launch(&table::PROGRAM, launch)?;
         if options.contains(Options::AWAIT_LOAD) {
@@ -136,6 +174,13 @@ impl Supervisor {
             return Ok(Answer::Later);
         }
         Ok(Answer::Now(Reply::Started(child)))
+    }
+
+    /// Fails if `parent` may start no more processes.
+    pub fn check_room(&self, parent: Pid) -> Result<()> {
+        let kept_back = if parent == self.services.first { 0 } else { RESERVED_PROCESSES };
+        let full = self.family.len() + kept_back >= MAX_PROCESSES;
+        if full { Err(abi::Error::NoProcesses.into()) } else { Ok(()) }
     }
 
     fn kill(&mut self, killer: Pid, victim: Pid) -> Result<()> {

@@ -1,12 +1,14 @@
-//! The life of the system: boot, restarts of the console and the file server, and shutdown.
+//! The life of the system: boot, and restarts of the console and the file server.
 
+use crate::disk::{DiskNo, Disks, Watchdog};
 use crate::family::{Family, Member};
 use crate::launch::{Launch, mint};
 use crate::limits::{CRASH_PERIOD, MAX_CRASHES};
-use crate::platform::{self, SYSTEM_FAILED};
+use crate::platform;
 use crate::table::{self, Task};
-use crate::{Supervisor, devices::Devices, disk::Disk, image::Image, pool::Pool};
+use crate::{Supervisor, devices::Devices, image::Image, pool::Pool};
 use alloc::vec;
+use alloc::vec::Vec;
 use runtime::abi::Pid;
 use runtime::abi::ipc::Handle as Name;
 use runtime::abi::process::Ending;
@@ -21,7 +23,7 @@ use runtime::{Bytes, Result, env, memory, process, system};
 pub struct Services {
     console: Pid,
     pub files: Pid,
-    tracer: Option<Pid>,
+    pub tracer: Option<Pid>,
     /// The program whose end is the end of the run.
     pub first: Pid,
     /// How many sessions with the file server have been opened from here.
@@ -30,8 +32,6 @@ pub struct Services {
     to_files: Option<Handle>,
     /// How many crashes there have been since when.
     crashes: (u32, Instant),
-    /// The run's status, once the system is stopping.
-    pub stopping: Option<u8>,
 }
 
 impl Services {
@@ -71,8 +71,11 @@ impl Supervisor {
             kept: None,
         });
         let image = Image::open().expect("the launcher built the boot image");
+        let more_drivers = &image.extras.drivers;
+        let pool = Pool::divide(info.pool, more_drivers.len())
+            .unwrap_or_else(|error| platform::fail(format_args!("cannot set up DMA: {error}")));
+        let drivers = [&image.manifest.driver].into_iter().chain(more_drivers).copied();
         let mut supervisor = Supervisor {
-            pool: Pool::divide(info.pool).expect("the pool can be mapped"),
             family: Family::new(),
             refusals: Default::default(),
             services: Services {
@@ -83,10 +86,13 @@ impl Supervisor {
                 sessions: 0,
                 to_files: None,
                 crashes: (0, Instant::now()),
-                stopping: None,
             },
-            devices: Devices::default(),
-            disk: Disk::new(image.manifest.driver),
+            devices: Devices::new(pool.descriptors),
+            disks: Disks::new(drivers, &pool.windows),
+            watchdog: Watchdog::new(),
+            mounted: Vec::new(),
+            shutdown: None,
+            pool,
             scratch: vec![0; 64 << 10],
             image,
         };
@@ -112,7 +118,7 @@ impl Supervisor {
         }
         self.services.console = self.start_service(&table::CONSOLE)?;
         self.start_files()?;
-        self.start_driver()?;
+        self.disks.all().try_for_each(|disk| self.start_driver(disk).map(drop))?;
 
         let (arguments, environment) = (self.image.manifest.first, self.image.manifest.environment);
         let launch = Launch {
@@ -124,6 +130,7 @@ impl Supervisor {
             privileges: Privileges::all(),
             options: Options::empty(),
             session: Some(self.services.session(true)?),
+            window: None,
         };
         self.services.first = self.launch(&table::FIRST, launch)?;
         Ok(())
@@ -131,7 +138,10 @@ impl Supervisor {
 
     fn start_service(&mut self, task: &Task) -> Result<Pid> {
         let executable = self.image.program(task.program.as_bytes())?;
-        let pid = self.launch(task, Launch::service(task.program, executable))?;
+        let root = self.pool.windows[usize::from(DiskNo::ROOT.number())];
+        let window = (task.role == Role::Files).then_some(root.keeper);
+        let pid =
+            self.launch(task, Launch { window, ..Launch::service(task.program, executable) })?;
         system::log(format_args!("supervisor: started {} as process {pid}", task.program));
         Ok(pid)
     }
@@ -145,17 +155,19 @@ impl Supervisor {
     /// The kernel says that a process has ended.
     pub fn ended(&mut self, pid: Pid, reported: Ending) {
         let Some((role, name, ending)) = self.family.bury(pid, reported) else { return };
+        let wrote = self.disks.writers().any(|writer| writer == pid);
+        self.disk_client_ended(pid);
+        self.forget_servers_of(pid);
         let restarted = match (role, ending) {
             (Role::Program, _) if pid == self.services.first => {
                 return self.stop(process::status(ending));
             }
             (Role::Disk, _) => return self.driver_ended(pid, ending),
+            (Role::Mounted, _) => return self.server_ended(&name, ending, wrote),
             (Role::Tracer, _) => return self.tracer_ended(),
             // It has said why: the disk cannot be mounted, or the last changes were not saved.
-            (Role::Files, Ending::Exited(1)) => return self.finish(SYSTEM_FAILED),
-            (Role::Files, Ending::Exited(0)) => {
-                return self.finish(self.services.stopping.unwrap_or(0));
-            }
+            (Role::Files, Ending::Exited(1)) => return self.files_finished(true),
+            (Role::Files, Ending::Exited(0)) => return self.files_finished(false),
             (Role::Files, _) => self.restart_files(ending),
             (Role::Console, _) => {
                 self.start_service(&table::CONSOLE).map(|pid| self.services.console = pid)
@@ -167,6 +179,15 @@ impl Supervisor {
         }
         if let Err(error) = restarted {
             platform::fail(format_args!("cannot restart {name}: {error}"));
+        }
+    }
+
+    fn server_ended(&mut self, name: &str, ending: Ending, wrote: bool) {
+        if let Ending::Faulted { .. } = ending {
+            system::log_error(format_args!("mounted server {name}: {ending}"));
+        }
+        if wrote {
+            self.writer_ended(ending);
         }
     }
 
@@ -186,8 +207,9 @@ impl Supervisor {
             "the file server died ({ending}) and is restarted; changes of the last second may be lost"
         ));
         self.files_ended();
+        self.end_mounts();
         self.start_files()?;
-        match self.services.stopping {
+        match self.shutdown {
             Some(_) => self.services.signal_files(Signal::Shutdown),
             None => Ok(()),
         }
@@ -202,35 +224,6 @@ impl Supervisor {
             Some(Signal::Resize) => self.family.signal_programs(signals::RESIZE, |_| true),
             Some(Signal::Shutdown) => self.stop(0),
             _ => {}
-        }
-    }
-
-    /// Begins the shutdown. The file server unmounts the disk and ends, and then comes `finish`.
-    pub fn stop(&mut self, status: u8) {
-        if self.services.stopping.is_none() {
-            self.services.stopping = Some(status);
-            self.family.end_programs(Ending::Killed, |_| true);
-            // If the server has just died, its successor gets the signal.
-            let _ = self.services.signal_files(Signal::Shutdown);
-        }
-    }
-
-    /// Powers off, once the tracer has sent the rest of its records.
-    fn finish(&mut self, status: u8) {
-        self.services.stopping = Some(status);
-        self.services.to_files = None;
-        self.family.end_programs(Ending::Killed, |_| true);
-        let tell = |tracer| mint(tracer, SUPERVISOR_BADGE.0)?.post(Signal::Shutdown as u64);
-        if self.services.tracer.is_none_or(|tracer| tell(tracer).is_err()) {
-            platform::power_off(status);
-        }
-    }
-
-    fn tracer_ended(&mut self) {
-        self.services.tracer = None;
-        match self.services.stopping {
-            Some(status) if self.services.to_files.is_none() => platform::power_off(status),
-            _ => system::log_error(format_args!("the tracer has ended, and the trace with it")),
         }
     }
 }

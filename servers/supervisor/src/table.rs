@@ -12,6 +12,8 @@ pub struct Task {
     pub role: Role,
     pub priority: Priority,
     pub rights: Rights,
+    /// Whether it is a part of the system, which may write to the log.
+    pub trusted: bool,
     pub grants: &'static [Grant],
 }
 
@@ -25,10 +27,28 @@ pub enum Grant {
     KeptMemory,
     /// The pool's share for caching, as its heap, and the right to write the bulletin.
     Cache,
-    /// The window through which disk data moves.
-    DiskWindow,
     /// A handle to the console.
     Console,
+    /// For a mounted server: a session of its own with the file server.
+    Session,
+    /// For a mounted server: the disk that it asks for. It reports whether it could mount that.
+    Disk,
+    /// For a mounted server: the device of a folder of the host.
+    Folder,
+}
+
+impl Task {
+    pub fn has_session(&self) -> bool {
+        self.grants.contains(&Grant::Session)
+    }
+
+    pub fn has_disk(&self) -> bool {
+        self.grants.contains(&Grant::Disk)
+    }
+
+    pub fn has_folder(&self) -> bool {
+        self.grants.contains(&Grant::Folder)
+    }
 }
 
 const SERVER: Rights = Rights::RESERVE;
@@ -39,6 +59,7 @@ pub const SUPERVISOR: Task = Task {
     role: Role::Supervisor,
     priority: Priority::Supervisor,
     rights: Rights::all(),
+    trusted: true,
     grants: &[],
 };
 
@@ -47,6 +68,7 @@ pub const CONSOLE: Task = Task {
     role: Role::Console,
     priority: Priority::Server,
     rights: SERVER,
+    trusted: true,
     grants: &[Grant::Ports(0x3f8, 8), Grant::Interrupt(4), Grant::KeptMemory],
 };
 
@@ -56,17 +78,19 @@ pub const FILES: Task = Task {
     role: Role::Files,
     priority: Priority::Server,
     rights: SERVER.union(Rights::ANNOTATE),
-    grants: &[Grant::Cache, Grant::DiskWindow],
+    trusted: true,
+    grants: &[Grant::Cache],
 };
 
-/// It may also claim one storage controller. It runs at the shell's priority, so that a user's
+/// It has its disk's window, and may claim one storage controller. It runs at the shell's priority, so that a user's
 /// driver that spins cannot lock the user out.
 pub const DISK: Task = Task {
     program: "",
     role: Role::Disk,
     priority: Priority::Prompt,
     rights: SERVER,
-    grants: &[Grant::DiskWindow],
+    trusted: true,
+    grants: &[],
 };
 
 /// Runs only when the launcher records a trace.
@@ -75,6 +99,7 @@ pub const TRACER: Task = Task {
     role: Role::Tracer,
     priority: Priority::Server,
     rights: SERVER.union(Rights::TRACE),
+    trusted: true,
     grants: &[Grant::Ports(TRACE_PORT, 1)],
 };
 
@@ -85,15 +110,43 @@ pub const FIRST: Task = Task {
     role: Role::Program,
     priority: Priority::Prompt,
     rights: Rights::RESERVE,
+    trusted: false,
     grants: &[Grant::Console],
 };
 
 pub const PROGRAM: Task = Task { priority: Priority::Program, rights: Rights::empty(), ..FIRST };
 
+/// Tries a new driver for a disk other than the root.
+pub const TRIAL: Task = Task { program: "trial", role: Role::Program, ..DISK };
+
+/// A user's own mounted server is as any program.
+pub const OWN_SERVER: Task = Task { role: Role::Mounted, ..PROGRAM };
+
+/// A built-in one outranks programs. Its memory grows with what they ask, so it has no reserve.
+const MOUNTED: Task = Task { priority: Priority::Server, trusted: true, ..OWN_SERVER };
+
+static FILE_SERVERS: [Task; 4] = [
+    Task { program: "tmp", ..MOUNTED },
+    Task { program: "proc", grants: &[Grant::Console, Grant::Session], ..MOUNTED },
+    Task { program: "ext", grants: &[Grant::Console, Grant::Disk], ..MOUNTED },
+    // It spins while the host works, which must not lock the user out.
+    Task {
+        program: "share",
+        priority: Priority::Prompt,
+        grants: &[Grant::Console, Grant::Folder],
+        ..MOUNTED
+    },
+];
+
+/// The built-in file server of this name.
+pub fn file_server(name: &[u8]) -> Option<&'static Task> {
+    FILE_SERVERS.iter().find(|task| task.program.as_bytes() == name)
+}
+
 /// Whether a program in the boot image is one that users start.
 pub fn is_command(name: &str) -> bool {
-    let servers = [CONSOLE.program, FILES.program, TRACER.program, SUPERVISOR.program];
-    !servers.contains(&name) && !is_driver(name)
+    let servers = [CONSOLE, FILES, TRACER, SUPERVISOR, TRIAL].map(|task| task.program);
+    !servers.contains(&name) && !is_driver(name) && file_server(name.as_bytes()).is_none()
 }
 
 /// Whether a disk driver of this name is on offer.

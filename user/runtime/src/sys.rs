@@ -5,7 +5,7 @@
 use abi::foreign::Registers;
 use abi::ipc::{Badge, Caller, FOREVER, Handle, word};
 use abi::memory::{Access, Backing, NO_ACCESS, Region};
-use abi::process::{Priority, Report, SET_ALERT, Setting};
+use abi::process::{Priority, Report, SET_ALERT, Setting, State};
 use abi::trace::Operation;
 use abi::{AddedSyscall, Error, Pid, Syscall, Words};
 
@@ -169,6 +169,24 @@ pub fn kill(pid: Pid) -> Result<()> {
 pub fn inspect(pid: Pid) -> Result<Report> {
     let [_, a, b, c, d, e, f, g, ..] = syscall(Syscall::Inspect, [pid.0.into()])?;
     Ok(zerocopy::transmute!([a, b, c, d, e, f, g]))
+}
+
+/// Whether a process is getting anywhere.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Activity {
+    /// What it is doing.
+    pub state: State,
+    /// Changes whenever it takes a call.
+    pub calls: u64,
+    /// If it waits: until when.
+    pub deadline: u64,
+}
+
+/// For the supervisor: looks at a process.
+pub fn activity(pid: Pid) -> Result<Activity> {
+    let [_, state, .., calls, deadline, _] = syscall(Syscall::Inspect, [pid.0.into()])?;
+    Ok(Activity { state: State::from_word(state).unwrap_or(State::Dead), calls, deadline })
 }
 
 /// Starts the trace. Returns the cursor of the next record, and that record's sequence number.

@@ -4,7 +4,10 @@ use crate::ipc::{Call, Handle, Loan};
 use crate::{Error, Result, env, expect_reply};
 use abi::Pid;
 use alloc::vec::Vec;
-use protocol::supervisor::{Driver, Name, Process, Reply, Request, Resources, Service, name_of};
+use protocol::start::{MAX_ARGUMENTS, Stream};
+use protocol::supervisor::{Driver, Name, Options, Privileges, Process, Reply, Request, Resources};
+use protocol::supervisor::{Service, Spawn, name_of};
+use protocol::{Bytes, Words};
 
 /// Prepares a call to the supervisor.
 pub fn supervisor<'a>() -> Call<'a> {
@@ -57,7 +60,16 @@ pub fn programs() -> Result<Vec<Name>> {
 
 /// The disk drivers on offer, the active one among them.
 pub fn drivers() -> Result<Vec<Driver>> {
-    list(|index| expect_reply!(ask(Request::Driver { index })?, Reply::Driver(driver) => driver))
+    drivers_of(0)
+}
+
+/// The same for `disk1` with 1, and so on. Fails with `NoDevice` if there is no such disk.
+pub fn drivers_of(disk: u8) -> Result<Vec<Driver>> {
+    list(|index| {
+        let request =
+            if disk == 0 { Request::Driver { index } } else { Request::DriverOf { disk, index } };
+        expect_reply!(ask(request)?, Reply::Driver(driver) => driver)
+    })
 }
 
 /// Free memory, and how many processes and handles exist.
@@ -67,17 +79,61 @@ pub fn resources() -> Result<Resources> {
 
 /// Ends the disk driver. The supervisor restarts it.
 pub fn kill_driver() -> Result<()> {
-    ask(Request::KillDriver).map(drop)
+    kill_driver_of(0)
+}
+
+/// The same for any disk.
+pub fn kill_driver_of(disk: u8) -> Result<()> {
+    ask(if disk == 0 { Request::KillDriver } else { Request::KillDriverOf { disk } }).map(drop)
 }
 
 /// Changes to the disk driver of this name, or, if the name has a slash, to that executable file.
 /// Returns when the new driver serves. On failure the old one does.
 pub fn swap_driver(name: impl AsRef<[u8]>) -> Result<()> {
+    swap_driver_of(0, name)
+}
+
+/// The same for any disk.
+pub fn swap_driver_of(disk: u8, name: impl AsRef<[u8]>) -> Result<()> {
     let path = name.as_ref();
     let program = path.contains(&b'/').then(|| crate::process::read_program(path)).transpose()?;
     let loan = program.as_ref().map_or(Loan::None, |bytes| Loan::Read(bytes));
-    let request = Request::SwapDriver { name: &name_of(path), lent: program.is_some() };
+    let (name, lent) = (&name_of(path), program.is_some());
+    let request = match disk {
+        0 => Request::SwapDriver { name, lent },
+        _ => Request::SwapDriverOf { disk, name, lent },
+    };
     supervisor().lend(loan).send::<Reply>(&request).map(drop)
+}
+
+/// Starts a file server that is to be mounted, and returns the number that names it: `tmp`, `proc`,
+/// `ext` (whose arguments are a disk such as `disk1p2`, and `-r` if it is not to write), or, if
+/// `program` has a slash, that executable file. Mount it before this process ends, or it is ended.
+pub fn start_server(program: &[u8], arguments: &[&[u8]]) -> Result<Pid> {
+    let mut words = Vec::new();
+    for word in [program].iter().chain(arguments) {
+        if word.contains(&0) {
+            return Err(Error::InvalidArgument);
+        }
+        Words::push(&mut words, word);
+    }
+    let environment = env::start().environment;
+    if words.len() + environment.0.0.len() > MAX_ARGUMENTS {
+        return Err(Error::ArgumentsTooLong);
+    }
+    let file =
+        program.contains(&b'/').then(|| crate::process::read_program(program)).transpose()?;
+    let request = Request::StartServer(Spawn {
+        program: file.is_none().then_some(Bytes(program)),
+        arguments: Words(Bytes(&words)),
+        environment,
+        streams: [Stream::Null; 3],
+        privileges: Privileges::empty(),
+        options: Options::empty(),
+    });
+    let session = crate::fs::fork([None; 4])?;
+    let loan = file.as_ref().map_or(Loan::None, |bytes| Loan::Read(bytes));
+    expect_reply!(supervisor().lend(loan).attach(&session).send(&request)?, Reply::Started(pid) => pid)
 }
 
 /// Syncs and powers off; the launcher exits with `status`. Returns only if that is refused.

@@ -18,7 +18,7 @@ pub fn request(role: Role, bytes: &[u8]) -> Phrase {
         Role::Supervisor => decode::<supervisor::Request>(bytes),
         Role::Files => decode::<fs::Request>(bytes),
         Role::Console => decode::<console::Request>(bytes),
-        Role::Disk => postcard::from_bytes(bytes).ok().map(disk_request),
+        Role::Disk => block::Request::from_trace(bytes).map(disk_request),
         _ => None,
     };
     phrase.unwrap_or_else(|| undecoded("Message", bytes))

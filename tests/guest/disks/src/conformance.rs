@@ -37,6 +37,7 @@ fn run(part: &str) -> Result<()> {
         "transfers" => Disk::connect()?.transfers(),
         "errors" => Disk::connect()?.errors(),
         "reset" => Disk::connect()?.reset(),
+        "abandon" => Disk::connect()?.abandon(),
         "lost-writes" => lost_writes(),
         _ => Err(Error::InvalidArgument),
     }
@@ -163,6 +164,17 @@ impl Disk {
             assert!(self.window(0, slow.length()) == untouched, "a read went on");
         }
         self.expect(at, COUNT, NEW)
+    }
+
+    /// The disk is slow. The driver dies during a write that waits seconds for the one before it.
+    fn abandon(&mut self) -> Result<()> {
+        self.write(4096, 1400)?;
+        let write = Request::Write(placed(4096, 1400));
+        assert_eq!(
+            self.link.send(write, Duration::from_millis(200)),
+            Err(abi::Error::TimedOut.into())
+        );
+        self.restart()
     }
 }
 
