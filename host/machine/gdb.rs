@@ -1,5 +1,7 @@
 //! `--gdb`: QEMU waits for a debugger, and the symbols are put where it can read them.
 
+mod symbols;
+
 use super::qemu::Qemu;
 use crate::guest::BINARIES;
 use crate::say;
@@ -18,8 +20,9 @@ pub fn prepare(qemu: &mut Qemu, port: u16) -> Result<TempDir> {
 
     let folder = tempfile::Builder::new().prefix("sapwood-symbols-").tempdir()?;
     for binary in BINARIES {
-        let written = std::fs::write(folder.path().join(binary.name), binary.symbols);
-        written.context("cannot write the symbols")?;
+        let symbols = symbols::with_bare_names(binary.symbols).context(binary.name)?;
+        std::fs::write(folder.path().join(binary.name), symbols)
+            .context("cannot write the symbols")?;
     }
     let shown = folder.path().display();
     say(format_args!("waiting for: gdb {shown}/kernel -ex 'target remote {address}'"));

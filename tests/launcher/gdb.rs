@@ -2,6 +2,7 @@
 
 use crate::support::host::{Running, refused};
 use crate::support::{Run, System, capture, tool};
+use std::collections::BTreeSet;
 use std::io::BufRead;
 use std::net::TcpListener;
 use std::path::Path;
@@ -35,16 +36,37 @@ fn gdb_stops_in_the_kernel_and_in_a_server_by_name() {
         "tbreak on_syscall",
         "continue",
         "add-symbol-file $SYMBOLS/fs",
-        "tbreak serve",
+        "tbreak mkdir",
         "continue",
         "detach",
     ];
-    let (gdb, run) = debug(&System::new(), "pwd", &commands);
-    for (number, file) in [(1, "src/arch/context.rs:"), (2, "fs/src/")] {
+    let (gdb, run) = debug(&System::new(), "mkdir a; pwd", &commands);
+    for (number, file) in [(1, "src/arch/context.rs:"), (2, "servers/")] {
         let stop = |line: &str| line.contains(&format!("point {number}, ")) && line.contains(file);
         assert!(gdb.text().lines().any(stop), "{gdb:?}");
     }
     assert_eq!((run.status, &*run.text()), (0, "/\n"), "{run:?}");
+}
+
+/// Generic, inlined or neither: `nm` and `addr2line` say which functions there are.
+#[test]
+fn gdb_knows_every_kind_of_function_by_its_bare_name() {
+    let fs = format!("{}/guest/fs", env!("SAPWOOD_GUEST_TARGET"));
+    let script = "nm -C $0 | grep -i ' t ' > $1; cat $1; cut -d' ' -f1 $1 | addr2line -fiCe $0";
+    let system = System::new();
+    let mut list = tool("sh");
+    let listing = capture(list.args(["-c", script, &fs]).arg(system.folder().join("t")), b"").ok();
+    let is_word = |name: &&str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+    let names = listing.lines().filter_map(|line| line.rsplit("::").next()?.split('<').next());
+    let names: BTreeSet<_> = names.filter(is_word).filter(|name| name.contains('_')).collect();
+    assert!(names.len() > 50, "{listing}");
+
+    let breaks = names.iter().step_by(names.len() / 40).map(|name| format!("break {name}"));
+    let breaks: Vec<_> = breaks.collect();
+    let mut commands = vec!["add-symbol-file $SYMBOLS/fs"];
+    commands.extend(breaks.iter().map(String::as_str).chain(["delete", "detach"]));
+    let (gdb, _) = debug(&system, "true", &commands);
+    assert_eq!(gdb.text().matches("\nBreakpoint ").count(), breaks.len(), "{gdb:?}");
 }
 
 #[test]
