@@ -58,7 +58,7 @@ pub fn write(
 
 /// An event as numbers, in the order in which `model.js` takes them. An absent link is -1.
 fn row(view: &View, event: &Event, words: &mut Words) -> [i128; 16] {
-    let phrase = view.story.phrase(event);
+    let phrase = view.phrase(event);
     let link = |index: Option<u32>| {
         let position = index.and_then(|index| view.shown.binary_search(&index).ok());
         position.filter(|&at| at < MAX_EVENTS).map_or(-1, |at| at as i128)

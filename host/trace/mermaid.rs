@@ -23,6 +23,9 @@ pub fn write(view: &View, warnings: &mut Vec<String>, out: &mut impl Write) -> i
     for event in view.events() {
         let (from, to) = (event.from, event.to);
         let mut words = view.story.phrase(event).to_string();
+        if let Some(purpose) = view.purpose(event) {
+            words += &format!(", {purpose}");
+        }
         if let Some(time) = view.story.duration(event).filter(|_| event.kind != Kind::Call) {
             words += &format!(", {}", text::duration(time));
         }

@@ -150,7 +150,8 @@ fn lane_order(story: &Story, pid: abi::Pid) -> u8 {
         Role::Supervisor => 0,
         Role::Console => 1,
         Role::Files => 3,
-        Role::Disk => 4,
+        Role::Mounted => 4,
+        Role::Disk => 5,
         _ => 2,
     }
 }

@@ -3,7 +3,7 @@
 const embedded = (id) => JSON.parse(document.getElementById(id).textContent);
 const head = embedded("head");
 const processes = new Map(head.processes.map((process) => [process.pid, process]));
-const PROTOCOLS = { Supervisor: "supervisor", Console: "console", Files: "fs", Disk: "disk" };
+const PROTOCOLS = { Supervisor: "supervisor", Console: "console", Files: "fs", Mounted: "mounted", Disk: "disk" };
 
 const events = embedded("events").map((row, index) => {
   const [kind, time, from, to, origin, partner, cause, name, args, remark, failed, ...rest] = row;

@@ -9,7 +9,7 @@ use core::fmt::Debug;
 use runtime::abi::process::Ending;
 use runtime::abi::{self, Pid};
 use runtime::protocol::supervisor::{self, Role};
-use runtime::protocol::{Error, Signal, console, fs};
+use runtime::protocol::{Error, Signal, console, fs, mounted};
 use serde::Deserialize;
 
 /// A call to a server of this role.
@@ -17,6 +17,7 @@ pub fn request(role: Role, bytes: &[u8]) -> Phrase {
     let phrase = match role {
         Role::Supervisor => decode::<supervisor::Request>(bytes),
         Role::Files => decode::<fs::Request>(bytes),
+        Role::Mounted => decode::<mounted::Request>(bytes),
         Role::Console => decode::<console::Request>(bytes),
         Role::Disk => block::Request::from_trace(bytes).map(disk_request),
         _ => None,
@@ -29,6 +30,7 @@ pub fn reply(role: Role, bytes: &[u8]) -> Phrase {
     let phrase = match role {
         Role::Supervisor => outcome::<supervisor::Reply>(bytes),
         Role::Files => outcome::<fs::Reply>(bytes),
+        Role::Mounted => outcome::<mounted::Reply>(bytes),
         Role::Console => outcome::<console::Reply>(bytes),
         Role::Disk => outcome::<block::Reply>(bytes),
         _ => None,
@@ -129,6 +131,15 @@ impl Story<'_> {
             Kind::Dropped => failure(Phrase::new("Dropped", counted(detail, "event"))),
             Kind::Damaged => failure(Phrase::new("Damaged", counted(detail, "byte"))),
         }
+    }
+
+    /// For a request to a disk or a mounted server: the client's call that it is made for.
+    pub fn purpose(&self, request: &Event) -> Option<&Event<'_>> {
+        let below_files = matches!(self.role(request.to), Role::Disk | Role::Mounted);
+        let first = self.cause(request).filter(|_| below_files && request.kind == Kind::Call);
+        let causes = core::iter::successors(first, |event| self.cause(event));
+        let is_clients = |call: &&Event| !matches!(self.role(call.to), Role::Disk | Role::Mounted);
+        causes.filter(|event| event.kind == Kind::Call).find(is_clients)
     }
 
     fn post(&self, event: &Event) -> Phrase {

@@ -15,6 +15,7 @@ mod phrase;
 mod recorder;
 mod story;
 pub mod text;
+mod value;
 mod view;
 
 pub use phrase::Phrase;

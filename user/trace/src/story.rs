@@ -1,8 +1,9 @@
 //! A trace read back: who took part, which reply answers which call, and what caused what.
 //!
-//! Two facts make that possible without any help from the servers. A process has one thread, so it
-//! has at most one call unanswered. And whatever a server sends is on behalf of the call that it
-//! took last, if it still owes the answer, or else of the supervisor's last signal to it.
+//! Two facts make that possible with little help from the servers. A process has at most one call
+//! unanswered at each server. And whatever a server sends is on behalf of the call that it took
+//! last, if it still owes the answer, or else of the supervisor's last signal to it. Only the file
+//! server goes back to calls that it has put off, and it says so in a note.
 
 use crate::file::{self, Entry, Frame, Record, Unreadable};
 use crate::phrase::plain;
@@ -12,6 +13,7 @@ use alloc::vec::Vec;
 use runtime::Bytes;
 use runtime::abi::process::Ending;
 use runtime::abi::{Pid, trace as raw};
+use runtime::protocol::fs;
 use runtime::protocol::supervisor::{self, Role};
 use zerocopy::FromBytes;
 
@@ -84,8 +86,10 @@ pub struct Story<'a> {
     pub processes: BTreeMap<Pid, Process>,
     pub events: Vec<Event<'a>>,
     pub losses: Losses,
-    /// Each client's unanswered call.
-    waiting: BTreeMap<Pid, u32>,
+    /// The unanswered calls, by client and server.
+    waiting: BTreeMap<(Pid, Pid), u32>,
+    /// Whether the file server has been seen to work on several calls by turns.
+    pub interleaved: bool,
     /// The event that each server is working on.
     serving: BTreeMap<Pid, u32>,
     /// The signal that each server works on between calls, until the call behind it is answered.
@@ -132,6 +136,11 @@ impl<'a> Story<'a> {
         self.events.get(event.partner? as usize)
     }
 
+    /// The event on whose behalf this one happened.
+    pub fn cause(&self, event: &Event) -> Option<&Event<'a>> {
+        self.events.get(event.cause? as usize)
+    }
+
     /// For a call or its answer: the nanoseconds from one to the other.
     pub fn duration(&self, event: &Event) -> Option<u64> {
         self.partner(event).map(|partner| partner.time.abs_diff(event.time))
@@ -165,12 +174,12 @@ impl<'a> Story<'a> {
             _ if [from, to].into_iter().any(|pid| self.role(pid) == Role::Tracer) => {}
             raw::Kind::Call | raw::Kind::Queued => {
                 let call = self.push(event(Kind::Call, from, to), Some(from));
-                self.waiting.insert(from, call);
+                self.waiting.insert((from, to), call);
                 if kind == raw::Kind::Call {
                     self.serving.insert(to, call);
                 }
             }
-            raw::Kind::Taken => match self.waiting.get(&from) {
+            raw::Kind::Taken => match self.waiting.get(&(from, to)) {
                 Some(&index) => {
                     let call = &mut self.events[index as usize];
                     call.queued = time - call.time;
@@ -198,14 +207,13 @@ impl<'a> Story<'a> {
     /// A program's end stands alone. A server's lies under the request that killed it, and the
     /// start of its successor under that.
     fn exit(&mut self, exit: Event<'a>) {
-        self.waiting.remove(&exit.from);
+        self.waiting.retain(|&(client, _), _| client != exit.from);
         self.serving.remove(&exit.from);
         let is_server = self.role(exit.from) != Role::Program;
         let killed = is_server && exit.ending() == Some(Ending::Killed);
         let index = self.push(exit, killed.then_some(Pid::SUPERVISOR));
         // The supervisor turns to this, and puts off the call that it took last.
-        self.serving.remove(&Pid::SUPERVISOR);
-        self.serving.extend(is_server.then_some((Pid::SUPERVISOR, index)));
+        self.turn(Pid::SUPERVISOR, is_server.then_some(index));
     }
 
     /// What a server does before it takes its first call is part of starting it.
@@ -223,6 +231,13 @@ impl<'a> Story<'a> {
         {
             return self.start(pid, note.time);
         }
+        if self.role(note.from) == Role::Files
+            && let Ok(fs::Note::For { client }) = postcard::from_bytes(note.payload)
+        {
+            self.interleaved = true;
+            let call = client.and_then(|client| self.waiting.get(&(client, note.from)));
+            return self.turn(note.from, call.copied());
+        }
         match self.serving.get(&note.from).map(|&call| &mut self.events[call as usize]) {
             Some(call) if call.kind == Kind::Call && call.note.is_empty() => {
                 call.note = note.payload
@@ -233,8 +248,7 @@ impl<'a> Story<'a> {
 
     fn answer(&mut self, mut answer: Event<'a>) {
         answer.origin = answer.to;
-        let waiting = self.waiting.remove(&answer.to);
-        if let Some(index) = waiting.filter(|&call| self.events[call as usize].to == answer.from) {
+        if let Some(index) = self.waiting.remove(&(answer.to, answer.from)) {
             if self.serving.get(&answer.from) == Some(&index) {
                 self.serving.remove(&answer.from);
             }
@@ -244,6 +258,12 @@ impl<'a> Story<'a> {
             answer = Event { partner: Some(index), cause, depth, origin, ..answer };
         }
         self.events.push(answer);
+    }
+
+    /// From here on a server works on this event, or on none.
+    fn turn(&mut self, server: Pid, to: Option<u32>) {
+        self.serving.remove(&server);
+        self.serving.extend(to.map(|index| (server, index)));
     }
 
     /// Adds an event, under the one that `agent` is working on.

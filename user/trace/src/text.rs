@@ -19,7 +19,7 @@ pub fn line(view: &View, event: &Event, stamped: bool) -> String {
         Kind::Interrupt | Kind::Start | Kind::Exit | Kind::Note => from.into(),
         Kind::Dropped | Kind::Damaged => "...".into(),
     };
-    line += &format!("{who}   {}", view.story.phrase(event));
+    line += &format!("{who}   {}", view.phrase(event));
     if let Some(time) = view.story.duration(event).filter(|_| event.kind != Kind::Call) {
         line += &format!("   {}", duration(time));
     }
