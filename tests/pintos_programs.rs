@@ -1,5 +1,7 @@
-//! 32-bit programs: their calls, their faults, and the files that cannot be loaded.
+//! Pintos programs: their calls, their faults, and the files that cannot be loaded.
 
+#[path = "pintos_programs/courses.rs"]
+mod courses;
 #[path = "guest/pintos/mod.rs"]
 mod pintos;
 mod support;
@@ -70,30 +72,6 @@ fn exec_runs_out_of_memory_at_the_same_depth_every_time() {
     let depth: u32 = reached[0].strip_prefix("reached ").unwrap().parse().unwrap();
     assert!(depth >= 30 && reached == [reached[0]; 3], "{reached:?}");
     assert!(run.stderr.contains("depth: exec \"depth\": out of memory"), "{run:?}");
-}
-
-#[test]
-fn the_symbols_choose_the_numbering_unless_the_user_does() {
-    let system = System::without_disk();
-    compile(&system, "tool", "stanford", &[]);
-    compile(&system, "tool", "berkeley", &[BERKELEY]);
-    compile(&system, "tool", "stripped", &[BERKELEY, "-s"]);
-    compile(&system, "tool", "suffixed", &["-Wl,--defsym=good_practice=1"]);
-    let puts = "-p stanford -p berkeley -p stripped -p suffixed";
-    let lines = ["stanford call 16", "berkeley call 16", "stripped call 28", "suffixed call 13"];
-
-    let guessed = run(&system, puts, &lines);
-    let ends = "stanford: exit(1)\nberkeley: exit(-1)\nstripped: exit(-1)\nsuffixed: exit(-1)\n";
-    assert_eq!(printed(&guessed), ends);
-    let reasons = "berkeley: the system call pthread_exit is not supported\n\
-                   stripped: no system call 28 in the stanford numbering\n\
-                   suffixed: the system call mmap is not supported\n";
-    assert_eq!(guessed.stderr, reasons);
-
-    let told = run(&system, &format!("{puts} --abi berkeley"), &lines[2..3]);
-    assert_eq!(printed(&told), "stripped: exit(1)\n");
-    let told = run(&system, &format!("{puts} --abi stanford"), &lines[1..2]);
-    assert_eq!(printed(&told), "berkeley: exit(1)\n");
 }
 
 #[test]

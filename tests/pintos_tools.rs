@@ -54,6 +54,23 @@ fn the_links_take_what_the_makefiles_pass() {
 }
 
 #[test]
+fn the_links_take_what_kaist_and_older_makefiles_pass() {
+    let system = with_programs(&["tool"], &[]);
+    let read = |name: &str| fs::read(system.folder().join(name)).unwrap();
+    fs::write(system.folder().join("a:b"), "colon").unwrap();
+    let line = "pintos-mkdisk tmp.dsk 2; mkdir out
+        pintos -v -k -T 180 -m 20 --fs-disk=tmp.dsk -p ./tool:t -p a:b --swap-disk=4 --debug=none \
+            -- -q -threads-tests -f run 't mkdir kept' >/dev/null
+        pintos -T 180 --monitor --fs-disk=tmp.dsk -g t:out/copy -- -q >/dev/null
+        cd out; pintos -T 180 --fs-disk=../tmp.dsk -g a:b -- -q >/dev/null; cd ..
+        pintos -T 180 --fs-disk=2 -p tool:small -- -q -f run 'small list /'";
+    assert_eq!(printed(&through_links(&system, line)), "small\nsmall: exit(0)\n");
+    assert!(read("out/copy") == read("tool") && read("out/a:b") == b"colon");
+    fsck(&system.folder().join("tmp.dsk"));
+    refused(act(&system, "--fs-disk=none.dsk", &[]), "none.dsk is no file, and no size");
+}
+
+#[test]
 fn the_links_replace_nothing_else() {
     let system = System::without_disk();
     fs::write(system.folder().join("pintos-mkdisk"), "theirs").unwrap();
@@ -149,6 +166,11 @@ fn mistakes_are_refused_before_the_disk_is_touched() {
         ("-g precious -a nowhere/copy -- -f", "nowhere: no such folder"),
         ("-g / -- -f", "needs a name"),
         ("--abi oxford -- -f", "stanford, berkeley"),
+        ("--abi text -- -f", "\"not a disk\" is not a call's name and its number"),
+        ("--bind mine=hitz -- -f", "\"hitz\" is not hits, misses"),
+        ("--bind mine=hits/misses -- -f", "needs select:"),
+        ("--bind hits -- -f", "is not NAME=MEANING"),
+        ("--mnts text -- -f", "not supported"),
         ("--readdir-max-len 256 -- -f", "256"),
         ("--filesys-size=2 -- -f", "cannot be used with"),
         ("--disk text -- -f", "more than once"),

@@ -1,24 +1,29 @@
 //! The disk of a run. It is an ordinary Sapwood image, with no partitions for a kernel or swap.
 
-use super::options::{Args, Source};
+use super::options::{Args, Source, mebibytes};
 use crate::disk::{Image, format_options};
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use std::io;
 use std::path::{Path, PathBuf};
 
 /// The room for files when no size is given.
 const DEFAULT_ROOM: u64 = 8 << 20;
 /// Where Pintos's launcher looks for a disk when none is named.
-const USUAL_PLACES: [&str; 2] = ["filesys.dsk", "build/filesys.dsk"];
+const USUAL_PLACES: [&str; 3] = ["filesys.dsk", "build/filesys.dsk", "fs.dsk"];
 
 /// Opens or makes the disk that the options describe. With `format` it is empty.
 pub fn choose(args: &Args, format: bool) -> Result<Image> {
     let source = &args.source;
+    if let Some(size) = args.fs_disk.as_ref().filter(|path| !path.exists()) {
+        let room = mebibytes(&size.to_string_lossy())
+            .map_err(|_| anyhow!("--fs-disk: {} is no file, and no size in MiB", size.display()))?;
+        return make(None, &Source { filesys_size: Some(room), filesys: None }, format);
+    }
     let is_new =
         args.make_disk.is_some() || source.filesys_size.is_some() || source.filesys.is_some();
     let usual = USUAL_PLACES.map(Path::new).into_iter().find(|path| !is_new && path.exists());
     ensure!(args.disk.len() < 2, "--disk is given more than once, and Sapwood uses one disk");
-    match args.disk.first().map(PathBuf::as_path).or(usual) {
+    match args.disk.first().or(args.fs_disk.as_ref()).map(PathBuf::as_path).or(usual) {
         Some(path) if format => erase(path),
         Some(path) => Image::open(path),
         None => make(args.make_disk.as_deref(), source, format),

@@ -15,8 +15,8 @@ use crate::disk::Image;
 use crate::machine::{self, Boot, Console, MEMORY_MIB, Outcome, terminal};
 use anyhow::{Result, anyhow, ensure};
 use clap::Parser;
-use options::{Mkdisk, Pintos};
-use plan::{Plan, Step};
+use options::{Mkdisk, Pintos, Source};
+use plan::{Fetch, Plan, Step};
 use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -31,6 +31,7 @@ pub fn run(args: Args) -> Result<u8> {
     }
     let plan = Plan::new(&args)?;
     ensure!(args.memory <= *MEMORY_MIB.end(), "-m takes up to {} MiB", MEMORY_MIB.end());
+    ensure!(args.mnts.is_empty(), "--mnts: mounts by a Pintos program are not supported");
     let mut image = disks::choose(&args, plan.format)?;
     if args.make_disk.is_some() && args.actions.is_empty() && args.copies.is_empty() {
         return Ok(0);
@@ -45,8 +46,8 @@ pub fn run(args: Args) -> Result<u8> {
                 Outcome::Exited(ended @ (0 | ACTION_FAILED)) => (status, off) = (ended, true),
                 outcome => return Ok(report(&outcome, &args)),
             },
-            Step::Get { guest, host } => {
-                if let Err(error) = copy::get(&mut image, &guest, &host, &replacing()) {
+            Step::Get(choices) => {
+                if let Err(error) = get(&mut image, &choices) {
                     crate::say(format_args!("{error:#}"));
                     status = ACTION_FAILED;
                 }
@@ -73,21 +74,37 @@ fn put(image: &mut Image, host: &Path, guest: &[u8]) -> Result<()> {
     })
 }
 
+fn get(image: &mut Image, choices: &[Fetch]) -> Result<()> {
+    let mut exists = |guest| image.mounted(|fs| Ok(fs.lookup_link(ext3::ROOT, guest)?)).is_ok();
+    let chosen = match choices {
+        [whole, _] if exists(&whole.guest) => whole,
+        [.., last] => last,
+        [] => return Ok(()),
+    };
+    copy::get(image, &chosen.guest, &chosen.host, &replacing())
+}
+
+/// Pintos's own default of 4 MiB would not hold the servers.
+fn memory_mib(args: &Args) -> u32 {
+    let swap = args.swap_size.as_ref().and_then(|size| size.parse().ok()).unwrap_or(0);
+    args.memory.saturating_add(swap).clamp(*MEMORY_MIB.start(), *MEMORY_MIB.end())
+}
+
 fn boot(image: &Image, args: &Args, actions: Vec<Vec<u8>>, started: Instant) -> Result<Outcome> {
     let settings = [
-        args.abi.as_ref().map(|name| format!("{}={name}", ::pintos::ABI_VARIABLE)),
+        Some(format!("{}={}", ::pintos::ABI_VARIABLE, args.abi.as_deref().unwrap_or_default())),
+        args.bind.first().map(|_| format!("{}={}", ::pintos::BIND_VARIABLE, args.bind.join("\n"))),
         args.readdir_max_len.map(|length| format!("{}={length}", ::pintos::READDIR_VARIABLE)),
     ];
     // All boots share the time allowed, but each gets a whole number of seconds.
     let left =
         |seconds: u64| Duration::from_secs(seconds.saturating_sub(started.elapsed().as_secs()));
     let boot = Boot {
-        // Pintos's own default of 4 MiB would not hold the servers.
-        memory_mib: args.memory.max(*MEMORY_MIB.start()),
+        memory_mib: memory_mib(args),
         first: [b"pintos-actions".to_vec()].into_iter().chain(actions).collect(),
         environment: settings.into_iter().flatten().map(String::into_bytes).collect(),
-        timeout: args.timeout.filter(|_| !args.gdb).map(left),
-        gdb: args.gdb.then_some(args.gdb_port),
+        timeout: args.time_allowed().map(left),
+        gdb: args.wants_gdb().then_some(args.gdb_port),
         ..Boot::default()
     };
     machine::run(image, boot, Console::standard(terminal::is_interactive()))
@@ -111,8 +128,10 @@ fn report(outcome: &Outcome, args: &Args) -> u8 {
 pub fn run_as_link() -> Option<Result<u8>> {
     let result = match Path::new(&std::env::args_os().next()?).file_name()?.to_str()? {
         links::PINTOS => Pintos::try_parse().map(|Pintos { args }| run_for_make(args)),
-        links::MKDISK => Mkdisk::try_parse()
-            .map(|Mkdisk { disk, source, .. }| disks::make(Some(&disk), &source, false).map(|_| 0)),
+        links::MKDISK => Mkdisk::try_parse().map(|Mkdisk { disk, size, source, .. }| {
+            let source = Source { filesys_size: size.or(source.filesys_size), ..source };
+            disks::make(Some(&disk), &source, false).map(|_| 0)
+        }),
         _ => return None,
     };
     Some(result.unwrap_or_else(|usage| {

@@ -1,11 +1,16 @@
 //! The options of `pintos` and `pintos-mkdisk`, spelled as Pintos spells them.
 
-use ::pintos::numbering::NUMBERINGS;
-use clap::builder::PossibleValuesParser;
+use ::pintos::binding;
+use ::pintos::numbering::{FAMILIES, Numbering};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use std::ffi::OsString;
+use std::fs::File;
+use std::io::Read;
 use std::path::PathBuf;
+
+/// The longest file of names and numbers. Its table travels in the environment.
+const MAX_LIST: u64 = 16 << 10;
 
 const ACTIONS: &str = "\
 Actions, after the flags -f (format the disk) and -q (power off at the end):
@@ -16,7 +21,16 @@ Actions, after the flags -f (format the disk) and -q (power off at the end):
   extract                  Copy the -p files in now, instead of first
   append FILE              Copy a file out now, to where -g FILE -a says
 
-Pintos's options for simulators, displays, swap and disk geometry are accepted, and do nothing.";
+A binding says what a team's own call means. It is NAME=MEANING, where that is one of
+  hits, misses, accesses, hit-rate  A counter of the cache
+  reads, writes                     The sectors that the disk has moved
+  empty, reset                      Empty the cache, or start the counters again
+  5, empty+reset+1, mkdir           A constant, steps in turn, or a course's call
+  select:hits/misses                The first argument chooses, from 0 on
+  fill:hits/misses, fill64:...      Each goes through a pointer argument, as 4 or 8 bytes
+  struct:hits/misses, struct64:...  All go through the first argument
+
+Pintos's options for simulators, displays and disk geometry are accepted, and do nothing.";
 
 /// Runs Pintos programs on Sapwood
 #[derive(clap::Parser)]
@@ -38,19 +52,27 @@ pub struct Args {
     /// Use this disk [default: filesys.dsk or build/filesys.dsk, or else a temporary one]
     #[arg(long, value_name = "DISK", conflicts_with_all = ["make_disk", "filesys_size", "filesys"])]
     pub(super) disk: Vec<PathBuf>,
+    /// An existing disk, or the size in MiB of a temporary one
+    #[arg(long, value_name = "DISK|MIB")]
+    #[arg(conflicts_with_all = ["disk", "make_disk", "filesys_size", "filesys"])]
+    pub(super) fs_disk: Option<PathBuf>,
     #[command(flatten)]
     pub(super) source: Source,
     /// Keep the new disk under this name
     #[arg(long, value_name = "DISK")]
     pub(super) make_disk: Option<PathBuf>,
-    /// The numbering of the calls [default: berkeley if a program has the symbol `practice`]
-    #[arg(long, value_parser = PossibleValuesParser::new(NUMBERINGS.iter().map(|it| it.name)))]
+    /// The calls' numbers, for stripped programs: stanford, berkeley, berkeley-2015,
+    /// berkeley-2025, kaist, or a file of names and numbers [default: each program's own]
+    #[arg(long, value_name = "FAMILY|FILE", value_parser = numbering)]
     pub(super) abi: Option<String>,
+    /// Say what a team's own call means; may be repeated
+    #[arg(long, value_name = "NAME=MEANING", value_parser = bindings)]
+    pub(super) bind: Vec<String>,
     /// The longest name that readdir returns [default: 14]
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..))]
     pub(super) readdir_max_len: Option<u8>,
-    /// Stop after this long, and print TIMEOUT
-    #[arg(short = 'T', long, value_name = "SECONDS", value_parser = value_parser!(u64).range(1..))]
+    /// Stop after this long, and print TIMEOUT; 0 is never
+    #[arg(short = 'T', long, value_name = "SECONDS")]
     pub(super) timeout: Option<u64>,
     /// Through the link `pintos`: leave a failed run to its grader, and exit with 0
     #[arg(short, long)]
@@ -59,9 +81,18 @@ pub struct Args {
     #[arg(short, long, alias = "mem", value_name = "MIB", default_value_t = 0)]
     #[arg(hide_default_value = true)]
     pub(super) memory: u32,
+    /// Stands for this much more memory, as Sapwood does not swap
+    #[arg(long, visible_alias = "swap-disk", value_name = "MIB")]
+    pub(super) swap_size: Option<String>,
     /// Wait for gdb, with no timeout
     #[arg(long)]
-    pub(super) gdb: bool,
+    gdb: bool,
+    /// With gdb, the same as --gdb
+    #[arg(long, value_name = "DEBUGGER", value_parser = ["none", "monitor", "gdb"])]
+    debug: Option<String>,
+    /// KAIST's disks for its `mount` call, which is not supported
+    #[arg(hide = true, long)]
+    pub(super) mnts: Vec<PathBuf>,
     /// The loopback port for --gdb
     #[arg(long, value_name = "PORT", default_value_t = 1234)]
     pub(super) gdb_port: u16,
@@ -74,16 +105,53 @@ pub struct Args {
     pub(super) actions: Vec<OsString>,
 }
 
+impl Args {
+    pub(super) fn wants_gdb(&self) -> bool {
+        self.gdb || self.debug.as_deref() == Some("gdb")
+    }
+
+    /// In seconds.
+    pub(super) fn time_allowed(&self) -> Option<u64> {
+        self.timeout.filter(|&seconds| seconds > 0 && !self.wants_gdb())
+    }
+}
+
+/// A family's name or a file's table, as the guest takes it.
+fn numbering(value: &str) -> Result<String, String> {
+    if Numbering::family(value).is_some() {
+        return Ok(value.into());
+    }
+    let mut list = Vec::new();
+    let read = File::open(value).and_then(|file| file.take(MAX_LIST + 1).read_to_end(&mut list));
+    match read {
+        Ok(length) if length as u64 > MAX_LIST => Err(format!("it has over {MAX_LIST} bytes")),
+        Ok(_) => Numbering::table(&String::from_utf8_lossy(&list)).map(|table| table.to_string()),
+        Err(error) => {
+            let families = FAMILIES.map(|family| family.name).join(", ");
+            Err(format!("expected {families}, or a file: {error}"))
+        }
+    }
+}
+
+fn bindings(list: &str) -> Result<String, String> {
+    binding::parse(list).map(|_| list.into())
+}
+
 /// Makes a disk for Pintos programs on Sapwood
 #[derive(clap::Parser)]
 #[command(name = "pintos-mkdisk", version, args_override_self = true)]
 pub struct Mkdisk {
     /// The new disk
     pub disk: PathBuf,
+    /// The same as --filesys-size
+    #[arg(value_name = "MIB", value_parser = mebibytes, conflicts_with_all = ["filesys_size", "filesys"])]
+    pub size: Option<u64>,
     #[command(flatten)]
     pub source: Source,
     #[command(flatten)]
     _layout: IgnoredLayout,
+    #[arg(hide = true, long)]
+    swap_size: Option<OsString>,
 }
 
 // What a new disk holds.
@@ -99,7 +167,7 @@ pub struct Source {
 }
 
 /// A size in MiB, which may have a fraction, in bytes.
-fn mebibytes(text: &str) -> Result<u64, &'static str> {
+pub fn mebibytes(text: &str) -> Result<u64, &'static str> {
     let size = text.parse::<f64>().ok().filter(|&size| size > 0.0 && size <= 1_048_576.0);
     size.map(|size| (size * 1_048_576.0).ceil() as u64)
         .ok_or("expected a number of MiB above 0, and up to 1048576")
@@ -107,10 +175,10 @@ fn mebibytes(text: &str) -> Result<u64, &'static str> {
 
 #[derive(clap::Args)]
 struct IgnoredMachine {
-    #[arg(hide = true, long, aliases = ["bochs", "player", "no-debug"])]
+    #[arg(hide = true, long, aliases = ["bochs", "player", "no-debug", "monitor", "uport"])]
     qemu: bool,
     #[arg(hide = true, short = 'v', long, short_aliases = ['s', 't', 'r'])]
-    #[arg(aliases = ["no-serial", "terminal", "realtime"])]
+    #[arg(aliases = ["no-serial", "terminal", "realtime", "threads-tests"])]
     no_vga: bool,
     #[arg(hide = true, short, long, alias = "sim")]
     jitter: Option<OsString>,
@@ -119,9 +187,9 @@ struct IgnoredMachine {
 #[derive(clap::Args)]
 struct IgnoredLayout {
     #[arg(hide = true, long)]
-    #[arg(aliases = ["swap-size", "swap-from", "scratch", "scratch-size", "scratch-from"])]
+    #[arg(aliases = ["swap-from", "scratch", "scratch-size", "scratch-from", "scratch-disk"])]
     swap: Option<OsString>,
-    #[arg(hide = true, long, aliases = ["kernel-from", "geometry", "align", "format"])]
+    #[arg(hide = true, long, aliases = ["kernel-from", "os-disk", "geometry", "align", "format"])]
     kernel: Option<OsString>,
     #[arg(hide = true, long, alias = "no-loader", num_args = 0..=1)]
     loader: Option<OsString>,
@@ -154,8 +222,8 @@ const AS: &str = "as";
 impl clap::Args for Copies {
     fn augment_args(command: Command) -> Command {
         let options = [
-            (PUT, 'p', "HOST_FILE", "Copy a file in before the run. Its directory must exist"),
-            (GET, 'g', "GUEST_FILE", "Copy a file out after the run"),
+            (PUT, 'p', "HOST[:GUEST]", "Copy a file in before the run. Its directory must exist"),
+            (GET, 'g', "GUEST[:HOST]", "Copy a file out after the run"),
             (AS, 'a', "PATH", "Name the copy that the -p or -g before this makes"),
         ];
         command.args(options.map(|(long, short, value, help)| {

@@ -7,8 +7,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 /// Kernel flags about schedulers, seeds and devices, which mean nothing here.
-const IGNORED_FLAGS: [&str; 7] =
-    ["-rs", "-mlfqs", "-sched", "-ul", "-filesys", "-scratch", "-swap"];
+const IGNORED_FLAGS: [&str; 8] =
+    ["-rs", "-mlfqs", "-sched", "-ul", "-filesys", "-scratch", "-swap", "-threads-tests"];
 
 pub enum Step {
     Put {
@@ -17,10 +17,13 @@ pub enum Step {
     },
     /// Boots `pintos-actions` with these arguments.
     Boot(Vec<Vec<u8>>),
-    Get {
-        guest: Vec<u8>,
-        host: PathBuf,
-    },
+    /// Copies the first of these out that the disk has, or else fails on the last.
+    Get(Vec<Fetch>),
+}
+
+pub struct Fetch {
+    pub guest: Vec<u8>,
+    pub host: PathBuf,
 }
 
 #[derive(Default)]
@@ -94,15 +97,31 @@ impl Plan {
     }
 }
 
-fn put(Copy { from, to }: &Copy) -> Result<Step> {
+/// KAIST's `FROM:TO`. It counts only if there is no file whose name has that colon.
+fn split(copy: &Copy) -> Option<Copy> {
+    let bytes = copy.from.as_bytes();
+    let colon = bytes.iter().position(|&byte| byte == b':').filter(|_| copy.to.is_none())?;
+    let [from, to] =
+        [&bytes[..colon], &bytes[colon + 1..]].map(|it| OsStr::from_bytes(it).to_owned());
+    (!from.is_empty() && !to.is_empty()).then_some(Copy { from, to: Some(to) })
+}
+
+fn put(copy: &Copy) -> Result<Step> {
+    let split = split(copy).filter(|_| !Path::new(&copy.from).exists());
+    let Copy { from, to } = split.as_ref().unwrap_or(copy);
     let host = PathBuf::from(from);
     host.metadata().with_context(|| host.display().to_string())?;
     Ok(Step::Put { host, guest: to.as_ref().unwrap_or(from).as_bytes().to_vec() })
 }
 
+fn get(copy: &Copy) -> Result<Step> {
+    let readings = [Some(copy.clone()), split(copy)];
+    readings.iter().flatten().map(fetch).collect::<Result<_>>().map(Step::Get)
+}
+
 /// With no `-a` the copy has the same relative path if the host has that folder. Otherwise it goes
 /// into the current folder: `/dir/file` never means the host's `/dir`.
-fn get(Copy { from, to }: &Copy) -> Result<Step> {
+fn fetch(Copy { from, to }: &Copy) -> Result<Fetch> {
     ensure!(!from.is_empty(), "the name of a file to copy out is empty");
     let path = Path::new(from);
     let host = match to {
@@ -116,5 +135,5 @@ fn get(Copy { from, to }: &Copy) -> Result<Step> {
     if let Some(folder) = host.parent().filter(|folder| !folder.as_os_str().is_empty()) {
         ensure!(folder.is_dir(), "{}: no such folder", folder.display());
     }
-    Ok(Step::Get { guest: from.as_bytes().to_vec(), host })
+    Ok(Fetch { guest: from.as_bytes().to_vec(), host })
 }

@@ -2,7 +2,8 @@
 
 #include "check.h"
 
-#ifdef PINTOS_BERKELEY
+#if defined OWN_NUMBERS
+#elif defined PINTOS_BERKELEY
 _Static_assert(SYS_PRACTICE == 13 && SYS_CHDIR == 27 && SYS_INUMBER == 31, "Berkeley's numbers");
 #else
 _Static_assert(SYS_CLOSE == 12 && SYS_CHDIR == 15 && SYS_INUMBER == 19, "Stanford's numbers");

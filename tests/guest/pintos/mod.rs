@@ -1,23 +1,33 @@
-//! Compiles the 32-bit test programs in this folder, and runs them under `sapwood pintos`.
+//! Compiles the test programs in this folder, and runs them under `sapwood pintos`.
 
 #![allow(dead_code, reason = "each test binary uses a part")]
 
 use crate::support::{DEADLINE, Run, System, capture, tool};
-use std::path::Path;
 use std::process::Command;
 
+pub const KIT: &str = "user/pintos/c";
 /// The compiler's flag for Berkeley's numbering.
 pub const BERKELEY: &str = "-DPINTOS_BERKELEY";
 
 /// Compiles `source`.c into the system's folder, as `name`.
 #[track_caller]
 pub fn compile(system: &System, source: &str, name: &str, flags: &[&str]) {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let kit = root.join("user/pintos/c");
+    compile_with(system, KIT, source, name, flags);
+}
+
+/// The same, with the header and the start-up file in the folder `kit`.
+#[track_caller]
+pub fn compile_with(system: &System, kit: &str, source: &str, name: &str, flags: &[&str]) {
+    let start = format!("{kit}/start.c");
+    compile_alone(system, source, name, &[&["-m32", "-I", kit, &start], flags].concat());
+}
+
+/// The same, for a program that needs no kit.
+#[track_caller]
+pub fn compile_alone(system: &System, source: &str, name: &str, flags: &[&str]) {
     let mut gcc = tool("gcc");
-    gcc.args("-m32 -static -nostdlib -ffreestanding -fno-stack-protector -fno-pie".split(' '));
-    gcc.args(["-Wall", "-Wextra"]).args(flags).arg("-I").arg(&kit).arg(kit.join("start.c"));
-    gcc.arg(root.join(format!("tests/guest/pintos/{source}.c")));
+    gcc.args("-static -nostdlib -ffreestanding -fno-stack-protector -fno-pie".split(' '));
+    gcc.args(["-Wall", "-Wextra"]).args(flags).arg(format!("tests/guest/pintos/{source}.c"));
     capture(gcc.arg("-o").arg(system.folder().join(name)), b"").ok();
 }
 
@@ -52,7 +62,8 @@ pub fn run(system: &System, options: &str, lines: &[&str]) -> Run {
 pub fn body(run: &Run) -> String {
     let text = run.text();
     let lines: Vec<&str> = text.split_inclusive('\n').collect();
-    let [booting, "Boot complete.\n", body @ .., timer, "Powering off...\n"] = &lines[..] else {
+    let [booting, imperial, "Boot complete.\n", body @ .., timer, "Powering off...\n"] = &lines[..]
+    else {
         panic!("{run:?}")
     };
     let figure = |line: &str, before, after| {
@@ -60,6 +71,7 @@ pub fn body(run: &Run) -> String {
     };
     let memory = figure(booting, "Pintos booting with ", " kB RAM...\n");
     assert!(memory > Some(0) && figure(timer, "Timer: ", " ticks\n").is_some(), "{run:?}");
+    assert_eq!(*imperial, booting.replace("Pintos", "PintOS"));
     assert!(text.matches("Pintos booting").count() == 1, "{run:?}");
     assert!(text.matches("Powering off").count() == 1, "{run:?}");
     body.concat()

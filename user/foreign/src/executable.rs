@@ -1,6 +1,6 @@
 //! A program's ELF file, which may be anything that a user has.
 
-use crate::{Memory, Width, pages};
+use crate::{MEMORY_END, Memory, Width, pages};
 use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -82,16 +82,15 @@ impl Executable {
             if p_filesz > p_memsz || !stored {
                 return Err(Fault::Damaged);
             }
-            let end = p_vaddr.checked_add(p_memsz).ok_or(Fault::BadAddress)?;
+            let end = p_vaddr.checked_add(p_memsz).filter(|&end| end <= MEMORY_END);
+            let end = end.ok_or(Fault::BadAddress)?;
             let overlaps = |old: &ProgramHeader| old.p_vaddr < end && p_vaddr < extent(old).end;
             if self.loadable().take(index).any(overlaps) {
                 return Err(Fault::Damaged);
             }
             Access::of_segment(segment.p_flags).ok_or(Fault::WritableCode)?;
         }
-        let is_entry = |it: &ProgramHeader| extent(it).contains(&self.header.e_entry);
-        let starts = self.loadable().any(|it| it.p_flags & PF_X != 0 && is_entry(it));
-        if starts { Ok(()) } else { Err(Fault::Damaged) }
+        Ok(())
     }
 
     /// From the lowest address that the file names to the highest.
@@ -110,6 +109,10 @@ impl Executable {
     /// Maps the program below `limit`, with `bias` added to its addresses.
     pub fn load(&self, memory: &mut Memory, bias: u64, limit: u64) -> Result<Loaded> {
         let all = self.place(bias, limit)?;
+        let is_entry = |it: &ProgramHeader| extent(it).contains(&self.header.e_entry);
+        if !self.loadable().any(|it| it.p_flags & PF_X != 0 && is_entry(it)) {
+            return Err(DAMAGED);
+        }
         let address = |segment: &ProgramHeader| segment.p_vaddr.wrapping_add(bias);
         let pages_of = |it: &ProgramHeader| pages(address(it), it.p_memsz).unwrap_or_default();
 

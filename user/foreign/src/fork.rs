@@ -108,11 +108,18 @@ impl Twin {
 
 /// In a twin: becomes the copy that the parent [fills](Twin::fill). In any other process: `None`.
 pub fn forked<S: DeserializeOwned>() -> Result<Option<(Memory, S, Option<Handle>)>> {
+    forked_as(Ok)
+}
+
+/// The same, with a last step whose failure is that of the parent's `fill`.
+pub fn forked_as<S: DeserializeOwned, T>(
+    finish: impl FnOnce((Memory, S, Option<Handle>)) -> Result<T>,
+) -> Result<Option<T>> {
     if env::args().nth(1) != Some(MARK) {
         return Ok(None);
     }
     let Some(parent) = env::take_parent() else { return Ok(None) };
-    let copy = fetch(&parent);
+    let copy = fetch(&parent).and_then(finish);
     let result = copy.as_ref().map(drop).map_err(|error| *error);
     parent.call().send::<usize>(&Request::Finished(result))?;
     copy.map(Some)

@@ -18,6 +18,6 @@ mod memory;
 mod processor;
 
 pub use executable::{Executable, Loaded};
-pub use fork::{Twin, forked};
+pub use fork::{Twin, forked, forked_as};
 pub use memory::{BadPointer, Checked, MEMORY_END, Memory, pages};
 pub use processor::{Processor, Stop, Width};

@@ -30,6 +30,17 @@ enum {
 /* Any call, with up to three arguments. */
 int syscall(int number, ...);
 
+/* The body of a stub, whose number is a constant. Sapwood goes by the stub's name, so this gives a
+ * program one more call under any free number:
+ *
+ *     int fork(void) { return CALL(40, 0, 0, 0); } */
+#define CALL(number, a, b, c) ({ \
+    int result_; \
+    __asm__ volatile("push %4; push %3; push %2; push %1; int $0x30; add $16, %%esp" \
+                     : "=a"(result_) : "i"(number), "r"(a), "r"(b), "r"(c) : "memory"); \
+    result_; \
+})
+
 /* Processes. A command line is split at spaces, and its first word is a path. */
 _Noreturn void halt(void);
 _Noreturn void exit(int status);

@@ -21,31 +21,32 @@ __asm__(".pushsection .text\n"
         "    ret\n"
         ".popsection");
 
-void halt(void) { for (;;) syscall(SYS_HALT); }
-void exit(int status) { for (;;) syscall(SYS_EXIT, status); }
-int exec(const char *line) { return syscall(SYS_EXEC, line); }
-int wait(int child) { return syscall(SYS_WAIT, child); }
-bool create(const char *path, unsigned size) { return syscall(SYS_CREATE, path, size); }
-bool remove(const char *path) { return syscall(SYS_REMOVE, path); }
-bool mkdir(const char *path) { return syscall(SYS_MKDIR, path); }
-bool chdir(const char *path) { return syscall(SYS_CHDIR, path); }
-int open(const char *path) { return syscall(SYS_OPEN, path); }
-int read(int fd, void *buffer, unsigned length) { return syscall(SYS_READ, fd, buffer, length); }
-int write(int fd, const void *data, unsigned length) { return syscall(SYS_WRITE, fd, data, length); }
-void seek(int fd, unsigned position) { syscall(SYS_SEEK, fd, position); }
-unsigned tell(int fd) { return syscall(SYS_TELL, fd); }
-int filesize(int fd) { return syscall(SYS_FILESIZE, fd); }
-bool readdir(int fd, char name[READDIR_MAX_LEN + 1]) { return syscall(SYS_READDIR, fd, name); }
-bool isdir(int fd) { return syscall(SYS_ISDIR, fd); }
-int inumber(int fd) { return syscall(SYS_INUMBER, fd); }
-void close(int fd) { syscall(SYS_CLOSE, fd); }
+/* Each call has a stub that bears its name and pushes its number, as in a Pintos tree. That is how
+ * Sapwood knows the numbering. */
+void halt(void) { for (;;) CALL(SYS_HALT, 0, 0, 0); }
+void exit(int status) { for (;;) CALL(SYS_EXIT, status, 0, 0); }
+int exec(const char *line) { return CALL(SYS_EXEC, line, 0, 0); }
+int wait(int child) { return CALL(SYS_WAIT, child, 0, 0); }
+bool create(const char *path, unsigned size) { return CALL(SYS_CREATE, path, size, 0); }
+bool remove(const char *path) { return CALL(SYS_REMOVE, path, 0, 0); }
+bool mkdir(const char *path) { return CALL(SYS_MKDIR, path, 0, 0); }
+bool chdir(const char *path) { return CALL(SYS_CHDIR, path, 0, 0); }
+int open(const char *path) { return CALL(SYS_OPEN, path, 0, 0); }
+int read(int fd, void *buffer, unsigned length) { return CALL(SYS_READ, fd, buffer, length); }
+int write(int fd, const void *data, unsigned length) { return CALL(SYS_WRITE, fd, data, length); }
+void seek(int fd, unsigned position) { CALL(SYS_SEEK, fd, position, 0); }
+unsigned tell(int fd) { return CALL(SYS_TELL, fd, 0, 0); }
+int filesize(int fd) { return CALL(SYS_FILESIZE, fd, 0, 0); }
+bool readdir(int fd, char name[READDIR_MAX_LEN + 1]) { return CALL(SYS_READDIR, fd, name, 0); }
+bool isdir(int fd) { return CALL(SYS_ISDIR, fd, 0, 0); }
+int inumber(int fd) { return CALL(SYS_INUMBER, fd, 0, 0); }
+void close(int fd) { CALL(SYS_CLOSE, fd, 0, 0); }
 
 #ifdef PINTOS_BERKELEY
-/* This symbol is also how Sapwood knows the numbering. */
-int practice(int value) { return syscall(SYS_PRACTICE, value); }
+int practice(int value) { return CALL(SYS_PRACTICE, value, 0, 0); }
 
 float compute_e(int last_term) {
-    union { int bits; float value; } result = { syscall(SYS_COMPUTE_E, last_term) };
+    union { int bits; float value; } result = { CALL(SYS_COMPUTE_E, last_term, 0, 0) };
     return result.value;
 }
 #endif

@@ -1,6 +1,8 @@
 //! Which system an executable file was made for. One for another system is run by a *loader*: a boot
 //! program that is started in its place, and becomes it.
 
+mod kaist;
+
 use crate::Result;
 use crate::fs::{self, File};
 use alloc::vec::Vec;
@@ -45,7 +47,11 @@ impl Kind {
             [b'#', b'!', rest @ ..] => script(rest),
             _ if start.starts_with(ELF_32) => Kind::Pintos,
             _ if start.starts_with(ELF_64) && entry.is_some_and(|entry| entry < FOREIGN_END) => {
-                Kind::Linux
+                if kaist::is_pintos(file, start) {
+                    Kind::Pintos
+                } else {
+                    Kind::Linux
+                }
             }
             _ => Kind::Native,
         })

@@ -1,50 +1,144 @@
 //! Pintos's descriptors: 0 is standard input, 1 standard output, and open files start at 2.
+//!
+//! An open file lies in a *slot*, and stays open while a descriptor or a mapping names that.
 
-use crate::complain;
 use alloc::vec::Vec;
-use runtime::fs::{File, OpenMode};
+use runtime::fs::{File, Kind, OpenFlags, OpenMode, Place, SeekFrom};
 use runtime::io::{self, Mode, Read, Write};
-use runtime::protocol::fs::MAX_TRANSFER;
-use runtime::{Bytes, Error, Result, abi};
+use runtime::protocol::fs::{Fd, MAX_OPEN, MAX_TRANSFER};
+use runtime::{Error, Result, abi};
+use serde::{Deserialize, Serialize};
 
-const INPUT: u32 = 0;
-const OUTPUT: u32 = 1;
-const FIRST_FILE: u32 = 2;
+pub const FIRST_FILE: i32 = 2;
 
-#[derive(Default)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Slot(usize);
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Target {
+    Input,
+    Output,
+    File(Slot),
+}
+
+struct Open {
+    file: File,
+    users: u32,
+}
+
 pub struct Descriptors {
-    files: Vec<Option<File>>,
-    /// Whether the user has been told that `readdir` passes over long names.
-    warned: bool,
+    /// In the order of their numbers, which `dup2` may spread far apart.
+    table: Vec<(i32, Target)>,
+    slots: Vec<Option<Open>>,
+}
+
+/// The descriptors on their way to a forked child, whose session has the same files open.
+#[derive(Serialize, Deserialize)]
+pub struct Inheritance {
+    table: Vec<(i32, Target)>,
+    slots: Vec<Option<Inherited>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Inherited {
+    fd: Fd,
+    kind: Kind,
+    users: u32,
+    /// Set if the child is to have a position of its own.
+    position: Option<u64>,
+}
+
+fn room<T>(list: &mut Vec<T>) -> Result<()> {
+    Ok(list.try_reserve(1).map_err(|_| abi::Error::NoMemory)?)
 }
 
 impl Descriptors {
+    pub fn new() -> Descriptors {
+        Descriptors { table: [(0, Target::Input), (1, Target::Output)].into(), slots: Vec::new() }
+    }
+
     /// Opens a file or a directory under the lowest free descriptor.
-    pub fn open(&mut self, path: &[u8]) -> Result<u32> {
-        let index = self.files.iter().position(Option::is_none).unwrap_or(self.files.len());
-        if index == self.files.len() {
-            self.files.try_reserve(1).map_err(|_| abi::Error::NoMemory)?;
-            self.files.push(None);
+    pub fn open(&mut self, path: &[u8]) -> Result<i32> {
+        room(&mut self.table).and(room(&mut self.slots))?;
+        let open = Some(Open { file: File::open_as(path, OpenMode::WRITE)?, users: 0 });
+        let slot = self.slots.iter().position(Option::is_none).unwrap_or(self.slots.len());
+        self.slots.resize_with(self.slots.len().max(slot + 1), || None);
+        self.slots[slot] = open;
+        let taken = self.table.iter().map(|(fd, _)| *fd).skip_while(|&fd| fd < FIRST_FILE);
+        let fd = FIRST_FILE + taken.zip(FIRST_FILE..).take_while(|(a, b)| a == b).count() as i32;
+        Ok(self.set(fd, Target::File(Slot(slot))))
+    }
+
+    /// Makes `new` mean what `old` does, with the same position.
+    pub fn duplicate(&mut self, old: i32, new: i32) -> Result<i32> {
+        let target = self.target(old).ok().filter(|_| new >= 0).ok_or(Error::BadDescriptor)?;
+        if self.find(new).is_err() && self.table.len() >= MAX_OPEN {
+            return Err(Error::TooManyOpen);
         }
-        self.files[index] = Some(File::open_as(path, OpenMode::WRITE)?);
-        Ok(FIRST_FILE + index as u32)
+        room(&mut self.table).map(|()| self.set(new, target))
     }
 
-    fn slot(&mut self, fd: u32) -> Option<&mut Option<File>> {
-        self.files.get_mut(fd.checked_sub(FIRST_FILE)? as usize)
+    fn set(&mut self, fd: i32, target: Target) -> i32 {
+        if let Target::File(slot) = target {
+            self.hold(slot);
+        }
+        let _ = self.close(fd);
+        self.table.insert(self.table.partition_point(|(other, _)| *other < fd), (fd, target));
+        fd
     }
 
-    pub fn file(&mut self, fd: u32) -> Result<&mut File> {
-        self.slot(fd).and_then(Option::as_mut).ok_or(Error::BadDescriptor)
+    pub fn close(&mut self, fd: i32) -> Result<()> {
+        if let (_, Target::File(slot)) = self.table.remove(self.find(fd)?) {
+            self.release(slot);
+        }
+        Ok(())
     }
 
-    pub fn close(&mut self, fd: u32) -> Result<()> {
-        self.slot(fd).and_then(Option::take).map(drop).ok_or(Error::BadDescriptor)
+    fn find(&self, fd: i32) -> Result<usize> {
+        self.table.binary_search_by_key(&fd, |(fd, _)| *fd).map_err(|_| Error::BadDescriptor)
+    }
+
+    fn target(&self, fd: i32) -> Result<Target> {
+        self.find(fd).map(|index| self.table[index].1)
+    }
+
+    pub fn slot(&self, fd: i32) -> Result<Slot> {
+        match self.target(fd)? {
+            Target::File(slot) => Ok(slot),
+            Target::Input | Target::Output => Err(Error::BadDescriptor),
+        }
+    }
+
+    fn open_in(&mut self, slot: Slot) -> &mut Open {
+        self.slots[slot.0].as_mut().expect("a slot is kept while it is named")
+    }
+
+    pub fn in_slot(&self, slot: Slot) -> &File {
+        &self.slots[slot.0].as_ref().expect("a slot is kept while it is named").file
+    }
+
+    pub fn hold(&mut self, slot: Slot) {
+        self.open_in(slot).users += 1;
+    }
+
+    pub fn release(&mut self, slot: Slot) {
+        self.open_in(slot).users -= 1;
+        self.slots[slot.0].take_if(|open| open.users == 0);
+    }
+
+    pub fn file(&mut self, fd: i32) -> Result<&mut File> {
+        self.slot(fd).map(|slot| &mut self.open_in(slot).file)
+    }
+
+    /// An open file that is no directory.
+    pub fn data_file(&mut self, fd: i32) -> Result<&mut File> {
+        self.file(fd)
+            .and_then(|file| if file.is_dir() { Err(Error::IsADirectory) } else { Ok(file) })
     }
 
     /// Fills `buffer`, unless the file or the input ends first.
-    pub fn read(&mut self, fd: u32, buffer: &mut [u8]) -> Result<usize> {
-        if fd == INPUT {
+    pub fn read(&mut self, fd: i32, buffer: &mut [u8]) -> Result<usize> {
+        if let Target::Input = self.target(fd)? {
             return RawInput.read_fully(buffer);
         }
         let (file, mut done) = (self.data_file(fd)?, 0);
@@ -59,9 +153,9 @@ impl Descriptors {
     }
 
     /// Writes what fits. In Pintos a full disk or a running program is no error, only a short count.
-    pub fn write(&mut self, fd: u32, bytes: &[u8]) -> Result<usize> {
-        let sink: &mut dyn Write = match fd {
-            OUTPUT => &mut io::stdout(),
+    pub fn write(&mut self, fd: i32, bytes: &[u8]) -> Result<usize> {
+        let sink: &mut dyn Write = match self.target(fd)? {
+            Target::Output => &mut io::stdout(),
             _ => self.data_file(fd)?,
         };
         let mut done = 0;
@@ -76,31 +170,36 @@ impl Descriptors {
         Ok(done)
     }
 
-    fn data_file(&mut self, fd: u32) -> Result<&mut File> {
-        self.file(fd)
-            .and_then(|file| if file.is_dir() { Err(Error::IsADirectory) } else { Ok(file) })
+    /// About how much heap [`Self::bequeath`] and the encoding of its result take.
+    pub fn weight(&self) -> usize {
+        64 * self.table.len() + 128 * self.slots.len()
     }
 
-    /// Puts a directory's next name of at most `longest` bytes in `buffer`, with a NUL, and
-    /// returns the length of both.
-    pub fn next_name(&mut self, fd: u32, longest: u8, buffer: &mut [u8; 256]) -> Result<usize> {
-        loop {
-            let warned = self.warned;
-            let name = self.file(fd)?.next_entry()?.ok_or(Error::EndOfFile)?.name;
-            if name.len() <= longest.into() {
-                buffer[..name.len()].copy_from_slice(name);
-                buffer[name.len()] = 0;
-                return Ok(name.len() + 1);
+    /// For a fork. Parent and child either share each file's position, or each has its own.
+    pub fn bequeath(&mut self, share_positions: bool) -> Result<Inheritance> {
+        let inherited = |Open { file, users }: &mut Open| {
+            let position = match share_positions {
+                true => file.share().map(|_| None)?,
+                false => Some(file.stream_position()?),
+            };
+            Ok(Inherited { fd: file.fd(), kind: file.kind(), users: *users, position })
+        };
+        let slots = self.slots.iter_mut().map(|slot| slot.as_mut().map(inherited).transpose());
+        Ok(Inheritance { slots: slots.collect::<Result<_>>()?, table: self.table.clone() })
+    }
+
+    /// In the forked child.
+    pub fn inherit(Inheritance { table, slots }: Inheritance) -> Result<Descriptors> {
+        let open = |Inherited { fd, kind, users, position }| {
+            let mut file = File::from_fd(fd, kind);
+            if let Some(position) = position {
+                file = File::open_at(Place::open(fd), OpenMode::WRITE, OpenFlags::empty(), 0)?;
+                file.seek(SeekFrom::Start(position))?;
             }
-            if !warned {
-                complain(format_args!(
-                    "readdir passes over names longer than {longest} bytes, such as {:?}; \
-                     see --readdir-max-len",
-                    Bytes(name)
-                ));
-            }
-            self.warned = true;
-        }
+            Ok(Open { file, users })
+        };
+        let slots = slots.into_iter().map(|slot| slot.map(open).transpose());
+        Ok(Descriptors { table, slots: slots.collect::<Result<_>>()? })
     }
 }
 
