@@ -79,9 +79,9 @@ impl Input {
         self.send(&control.bytes());
     }
 
-    pub fn send_width(&mut self, columns: u16) {
+    pub fn send_size(&mut self, size: [u16; 2]) {
         self.control(Control::Width);
-        self.send(&wire::encode(&columns.to_le_bytes()).collect::<Vec<u8>>());
+        self.send(&wire::encode(size.map(u16::to_le_bytes).as_flattened()).collect::<Vec<u8>>());
     }
 
     /// The console driver is listening.

@@ -73,7 +73,7 @@ pub fn relay(
 
     let mut input = Input::new(line_in, console.input, console.terminal, events);
     if console.terminal {
-        input.send_width(terminal::columns());
+        input.send_size(terminal::size());
     }
     input.pump();
     let deadline = boot.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
@@ -133,7 +133,7 @@ impl Run {
                 }
                 Some(Event::Complaints(text)) => self.complaints = text,
                 Some(Event::Drained) => readers -= 1,
-                Some(Event::Signal(SIGWINCH)) => self.input.send_width(terminal::columns()),
+                Some(Event::Signal(SIGWINCH)) => self.input.send_size(terminal::size()),
                 Some(Event::Signal(_)) | None if self.stopped.is_some() => return,
                 Some(Event::Signal(signal)) => self.stop(Outcome::Signalled(signal)),
                 None => self.stop(Outcome::TimedOut),

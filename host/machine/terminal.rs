@@ -39,7 +39,7 @@ impl Drop for Raw {
     }
 }
 
-/// The terminal's width, or 0 if that is not known.
-pub fn columns() -> u16 {
-    termios::tcgetwinsize(stdout()).map_or(0, |size| size.ws_col)
+/// The terminal's width and height, or zeros if they are not known.
+pub fn size() -> [u16; 2] {
+    termios::tcgetwinsize(stdout()).map_or([0; 2], |size| [size.ws_col, size.ws_row])
 }

@@ -1,7 +1,8 @@
-//! Input that no program has read yet. It lies in memory that outlives the driver, so a restart
-//! loses none of it.
+//! Input that no program has read yet, and the terminal's settings. They lie in memory that outlives
+//! the driver, so a restart loses none of them.
 
 use runtime::hardware::Shared;
+use runtime::protocol::console::{Discipline, Settings};
 use runtime::protocol::wire::CHUNK;
 use zerocopy::{FromBytes, IntoBytes};
 
@@ -16,9 +17,14 @@ pub struct State {
     /// How many bytes have been taken out of the queue, and how many put in.
     taken: u32,
     added: u32,
-    pub columns: u16,
-    /// How many bytes of the width are still to come.
-    pub width_bytes: u8,
+    /// The terminal's width in the low half, and its height in the high.
+    pub size: u32,
+    notes: [u32; 9],
+    /// Whether somebody has chosen the settings, and if so their discipline.
+    is_set: u8,
+    discipline: u8,
+    /// How many bytes of the size are still to come.
+    pub size_bytes: u8,
     pub started: u8,
     pub escaped: u8,
     /// A chunk has been asked for and has not ended.
@@ -26,6 +32,30 @@ pub struct State {
     pub ended: u8,
     /// A line editor has read part of a line.
     pub editing: u8,
+}
+
+impl State {
+    pub fn settings(&self) -> Option<Settings> {
+        let discipline = Discipline::from_bits_truncate(self.discipline);
+        (self.is_set != 0).then_some(Settings { discipline, notes: self.notes })
+    }
+
+    pub fn set(&mut self, settings: Option<Settings>) {
+        self.is_set = settings.is_some().into();
+        if let Some(Settings { discipline, notes }) = settings {
+            (self.discipline, self.notes) = (discipline.bits(), notes);
+        }
+    }
+
+    pub fn discipline(&self) -> Discipline {
+        self.settings().map_or(Discipline::all(), |settings| settings.discipline)
+    }
+
+    /// The width and the height.
+    pub fn size(&self) -> (u16, u16) {
+        let or_usual = |known: u16, usual| if known == 0 { usual } else { known };
+        (or_usual(self.size as u16, 80), or_usual((self.size >> 16) as u16, 24))
+    }
 }
 
 pub struct Input {

@@ -3,11 +3,17 @@
 use crate::input::Input;
 use crate::uart;
 use runtime::protocol::Signal;
-use runtime::protocol::console::Output;
+use runtime::protocol::console::{Discipline, Output};
 use runtime::protocol::wire::{self, Control, Symbol};
+use runtime::time::{Duration, Instant};
 use runtime::{env, sys};
 
 const CTRL_C: u8 = 3;
+/// The launcher's terminal adds a carriage return to each newline. This moves down without one.
+const VERTICAL_TAB: u8 = 0x0b;
+/// So many Ctrl-Cs in so short a time mean that the key is held down.
+const HELD_PRESSES: u32 = 15;
+const HELD_PERIOD: Duration = Duration::from_secs(2);
 
 pub struct Line {
     pub input: Input,
@@ -15,6 +21,8 @@ pub struct Line {
     selected: Option<Output>,
     /// Set by Ctrl-C, for the reader's half-typed line to be dropped.
     pub interrupted: bool,
+    /// How many Ctrl-Cs there have been since when.
+    presses: (u32, Instant),
 }
 
 impl Line {
@@ -24,7 +32,8 @@ impl Line {
             input.state.started = 1;
         }
         uart::listen();
-        let mut line = Line { input, selected: None, interrupted: false };
+        let mut line =
+            Line { input, selected: None, interrupted: false, presses: (0, Instant::now()) };
         line.transmit(Control::Ready.bytes());
         line
     }
@@ -35,7 +44,9 @@ impl Line {
                 if to == Output::Stdout { Control::Stdout } else { Control::Stderr }.bytes(),
             );
         }
-        self.transmit(wire::encode(bytes));
+        let returns = self.input.state.discipline().contains(Discipline::NEWLINE_RETURNS);
+        let cook = |byte| if byte == b'\n' && !returns { VERTICAL_TAB } else { byte };
+        self.transmit(wire::encode(bytes).map(cook));
     }
 
     /// Returns when the launcher has all of `bytes`, so that powering off loses none.
@@ -70,14 +81,17 @@ impl Line {
             let state = &mut self.input.state;
             state.escaped = escaped.into();
             match symbol {
-                Some(Symbol::Data(byte)) if state.width_bytes > 0 => {
-                    state.columns = state.columns >> 8 | u16::from(byte) << 8;
-                    state.width_bytes -= 1;
+                Some(Symbol::Data(byte)) if state.size_bytes > 0 => {
+                    state.size = state.size >> 8 | u32::from(byte) << 24;
+                    state.size_bytes -= 1;
+                    if state.size_bytes == 0 {
+                        signal(Signal::Resize);
+                    }
                 }
                 Some(Symbol::Data(byte)) => self.input.push(byte),
                 Some(Symbol::Control(Control::ChunkEnd)) => state.asked = 0,
                 Some(Symbol::Control(Control::InputEnd)) => state.ended = 1,
-                Some(Symbol::Control(Control::Width)) => state.width_bytes = 2,
+                Some(Symbol::Control(Control::Width)) => state.size_bytes = 4,
                 Some(Symbol::Control(Control::Interrupt)) => self.interrupt(),
                 Some(Symbol::Control(Control::Quit)) => signal(Signal::Shutdown),
                 _ => {}
@@ -86,8 +100,20 @@ impl Line {
         self.input.save();
     }
 
-    /// Ctrl-C drops what was typed ahead. It is a key for a line editor, and otherwise ends programs.
+    /// Ctrl-C is a key for a line editor and for a program that has asked for that, and otherwise a
+    /// signal. It drops what was typed ahead.
     fn interrupt(&mut self) {
+        let (count, since) = &mut self.presses;
+        if since.elapsed() > HELD_PERIOD {
+            (*count, *since) = (0, Instant::now());
+        }
+        *count += 1;
+        if *count == HELD_PRESSES && self.input.state.editing == 0 {
+            signal(Signal::Insist);
+        }
+        if !self.input.state.discipline().contains(Discipline::INTERRUPT) {
+            return self.input.push(CTRL_C);
+        }
         self.input.clear();
         self.interrupted = true;
         if self.input.state.editing != 0 {

@@ -56,7 +56,8 @@ fn serve(
     buffer: &mut [u8],
 ) -> Result<Option<Reply>> {
     let Incoming { caller, badge, lent, .. } = call;
-    match call.decode()? {
+    let request = call.decode()?;
+    match request {
         Request::Write { to } => {
             let bytes = &mut buffer[..lent.length.min(MAX_TRANSFER)];
             lent.read(0, bytes)?;
@@ -64,13 +65,38 @@ fn serve(
             Ok(Some(Reply::Moved(bytes.len() as u32)))
         }
         Request::Read { mode } => {
-            readers.add(Reader { caller, badge, lent, mode });
+            readers.add(Reader { caller, badge, lent, mode: Some(mode) });
             Ok(None)
         }
-        Request::Width => Ok(Some(Reply::Columns(match line.input.state.columns {
-            0 => 80,
-            columns => columns,
-        }))),
+        Request::Poll { wait: true } => {
+            readers.add(Reader { caller, badge, lent, mode: None });
+            Ok(None)
+        }
+        Request::Poll { wait: false } | Request::TryRead => {
+            let takes = matches!(request, Request::TryRead);
+            let count = readers.try_read(line, takes.then_some(lent)).ok_or(Error::WouldWait);
+            if count.is_err() {
+                line.ask_for_input();
+            }
+            Ok(Some(Reply::Moved(count?? as u32)))
+        }
+        Request::Width => Ok(Some(Reply::Columns(line.input.state.size().0))),
+        Request::Size => {
+            let (columns, rows) = line.input.state.size();
+            Ok(Some(Reply::Size { rows, columns }))
+        }
+        Request::Settings => Ok(Some(Reply::Settings(line.input.state.settings()))),
+        // Whatever is not a terminal keeps every byte.
+        Request::Set(_) | Request::Discard if !env::start().terminal => Err(Error::NoDevice),
+        Request::Set(settings) => {
+            line.input.state.set(Some(settings));
+            Ok(Some(Reply::Moved(0)))
+        }
+        Request::Discard => {
+            line.input.clear();
+            line.interrupted = true;
+            Ok(Some(Reply::Moved(0)))
+        }
         _ => Err(Error::BadMessage),
     }
 }

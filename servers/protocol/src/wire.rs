@@ -32,7 +32,7 @@ pub enum Control {
     Interrupt,
     /// To the guest: sync and power off.
     Quit,
-    /// To the guest: the next two data bytes are the terminal's width, low byte first.
+    /// To the guest: the next four data bytes are the terminal's width and height, low bytes first.
     Width,
     /// To the launcher: the driver is listening. Starting it empties the UART, so nothing is sent before.
     Ready,

@@ -3,6 +3,7 @@
 //! Nothing here is buffered unless it is wrapped in a [`BufWriter`]: each `print!` is one write.
 
 use crate::ipc::{Call, Loan};
+use crate::time::Instant;
 use crate::{Error, Result, env, expect_reply, fs, sys, system};
 use abi::ipc::Handle;
 use alloc::vec::Vec;
@@ -197,16 +198,16 @@ impl Write for Standard {
 
 /// The terminal's width in columns.
 pub fn columns() -> Result<usize> {
-    expect_reply!(console(Request::Width, Loan::None)?, Reply::Columns(columns) => columns.into())
+    expect_reply!(console(Request::Width, Loan::None, None)?, Reply::Columns(columns) => columns.into())
 }
 
 fn transfer(request: Request, loan: Loan) -> Result<usize> {
-    expect_reply!(console(request, loan)?, Reply::Moved(count) => count as usize)
+    expect_reply!(console(request, loan, None)?, Reply::Moved(count) => count as usize)
 }
 
-/// Calls the console driver. It keeps nothing for its clients, so after a restart the request is
-/// simply sent again.
-fn console(request: Request, mut loan: Loan) -> Result<Reply> {
+/// Calls the console driver. It keeps nothing for one client alone, so after a restart the request
+/// is simply sent again. At the deadline this gives up with `TimedOut`.
+pub fn console(request: Request, mut loan: Loan, deadline: Option<Instant>) -> Result<Reply> {
     static RECONNECTED: AtomicU16 = AtomicU16::new(0);
     loop {
         let handle = match Handle(RECONNECTED.load(Relaxed)) {
@@ -218,7 +219,8 @@ fn console(request: Request, mut loan: Loan) -> Result<Reply> {
             Loan::Read(bytes) => Loan::Read(bytes),
             Loan::Write(bytes) => Loan::Write(bytes),
         };
-        match Call::to(handle).lend(loan).send(&request) {
+        let call = deadline.into_iter().fold(Call::to(handle).lend(loan), Call::deadline);
+        match call.send(&request) {
             Err(Error::Kernel(abi::Error::PeerDead)) => {
                 let _ = sys::close(handle);
                 RECONNECTED.store(system::connect(Service::Console)?.into_raw().0, Relaxed);

@@ -29,6 +29,10 @@ pub use protocol::supervisor::Privileges;
 
 /// The boot program that becomes a Pintos program.
 const PINTOS_LOADER: &[u8] = b"pintos-loader";
+/// The boot program that becomes a Linux program, or the interpreter that a script names.
+pub const LINUX_LOADER: &str = "linux-loader";
+/// The variable in which that finds the program's path.
+pub const PROGRAM_VARIABLE: &str = "SAPWOOD_PROGRAM";
 
 /// Where a child's standard stream leads.
 #[derive(Clone, Copy)]
@@ -41,25 +45,41 @@ pub enum Stdio<'a> {
     Null,
 }
 
+/// How a child comes by the code of a program on a disk.
+enum Code<'a> {
+    /// It is a boot program, and has its own.
+    None,
+    /// The supervisor loads these bytes. The child keeps the file open, so that nobody writes it.
+    Read(&'a File, &'a [u8]),
+    /// It is a loader, and gets the open file.
+    Open(&'a File),
+    /// It is a loader, and gets the path.
+    Named(&'a [u8]),
+}
+
 /// A child that is yet to be started. It begins in the parent's working directory.
 pub struct Command<'a> {
     program: Vec<u8>,
     arguments: Vec<u8>,
     environment: Vec<u8>,
     streams: [Stdio<'a>; 3],
+    /// What takes the place of those of `streams` that are `Null`.
+    others: [Stream; 3],
     privileges: Option<Privileges>,
     options: Options,
     has_nul: bool,
 }
 
 impl<'a> Command<'a> {
-    /// A name with a slash is a path. A bare name is looked for in the boot image, then in `/bin`.
+    /// A name with a slash is a path. A bare name is looked for in the boot image, then in `/bin`
+    /// and in `/usr/bin`.
     pub fn new(program: impl AsRef<[u8]>) -> Self {
         let mut command = Command {
             program: program.as_ref().to_vec(),
             arguments: Vec::new(),
             environment: env::start().environment.0.0.to_vec(),
             streams: [io::stdin(), io::stdout(), io::stderr()].map(Stdio::Inherit),
+            others: [Stream::Null; 3],
             privileges: None,
             options: Options::empty(),
             has_nul: false,
@@ -94,6 +114,19 @@ impl<'a> Command<'a> {
         let pair = [name.as_bytes(), b"=", value.as_ref()].concat();
         self.has_nul |= pair.contains(&0);
         self.environment.splice(..0, pair.into_iter().chain([0]));
+        self
+    }
+
+    /// Forgets the environment so far, the inherited one included.
+    pub fn env_clear(&mut self) -> &mut Self {
+        self.environment.clear();
+        self
+    }
+
+    /// Leads a standard stream to the console, wherever this process's own streams lead.
+    pub fn connect(&mut self, standard: Standard, to: Stream) -> &mut Self {
+        let index = usize::from(standard.0);
+        (self.streams[index], self.others[index]) = (Stdio::Null, to);
         self
     }
 
@@ -139,19 +172,19 @@ impl<'a> Command<'a> {
         if self.has_nul {
             return Err(Error::InvalidArgument);
         }
-        if self.arguments.len() + self.environment.len() > MAX_ARGUMENTS {
-            return Err(Error::ArgumentsTooLong);
-        }
         if self.program.is_empty() || self.program.contains(&b'/') {
             return self.spawn_file(&self.program);
         }
         if self.program.len() > protocol::fs::MAX_NAME {
             return Err(Error::NameTooLong);
         }
-        match self.request(Some(&self.program), None, &[], Privileges::all(), Options::empty()) {
-            Err(Error::NotFound) => self.spawn_file(&[b"/bin/", &self.program[..]].concat()),
-            result => result,
+        let mut result = self.request(Some(&self.program), Code::None, Privileges::all());
+        for folder in [&b"/bin/"[..], b"/usr/bin/"] {
+            if matches!(result, Err(Error::NotFound)) {
+                result = self.spawn_file(&[folder, &self.program].concat());
+            }
         }
+        result
     }
 
     /// Starts the child and waits for it.
@@ -161,29 +194,45 @@ impl<'a> Command<'a> {
 
     fn spawn_file(&self, path: &[u8]) -> Result<Child> {
         let mut file = File::open_as(path, OpenMode::EXECUTE)?;
-        if Kind::of(&file)? == Kind::Pintos {
-            let (loader, options) = (Some(PINTOS_LOADER), Options::AWAIT_LOAD);
-            return self.request(loader, Some(&file), &[], Privileges::HALT, options);
+        let for_linux = match Kind::of(&file)? {
+            Kind::Pintos => {
+                return self.request(Some(PINTOS_LOADER), Code::Open(&file), Privileges::HALT);
+            }
+            Kind::Linux => true,
+            // Any other script is left to the shell.
+            Kind::Script { interpreter, .. } => locate(&interpreter).is_ok(),
+            Kind::Native => false,
+        };
+        if for_linux {
+            let loader = Some(LINUX_LOADER.as_bytes());
+            return self.request(loader, Code::Named(path), Privileges::empty());
         }
-        let executable = read_whole(&mut file)?;
-        self.request(None, Some(&file), &executable, Privileges::empty(), Options::empty())
+        let bytes = read_whole(&mut file)?;
+        self.request(None, Code::Read(&file, &bytes), Privileges::empty())
     }
 
     /// The supervisor never calls the file server, so the parent brings what it needs from there:
     /// a session for the child, and the executable's bytes.
-    fn request(
-        &self,
-        program: Option<&[u8]>,
-        file: Option<&File>,
-        executable: &[u8],
-        privileges: Privileges,
-        options: Options,
-    ) -> Result<Child> {
+    fn request(&self, program: Option<&[u8]>, code: Code, privileges: Privileges) -> Result<Child> {
+        let mut environment = Vec::new();
+        let (file, executable, options): (_, &[u8], _) = match code {
+            Code::None => (None, &[], Options::empty()),
+            Code::Read(file, bytes) => (Some(file), bytes, Options::empty()),
+            Code::Open(file) => (Some(file), &[], Options::AWAIT_LOAD),
+            Code::Named(path) => {
+                Words::push(&mut environment, &[PROGRAM_VARIABLE.as_bytes(), b"=", path].concat());
+                (None, &[], Options::AWAIT_LOAD)
+            }
+        };
+        environment.extend(&self.environment);
+        if self.arguments.len() + environment.len() > MAX_ARGUMENTS {
+            return Err(Error::ArgumentsTooLong);
+        }
         let mut inherit = [None, None, None, file.map(File::share).transpose()?];
-        let mut streams = [Stream::Null; 3];
+        let mut streams = self.others;
         for ((stdio, stream), fd) in self.streams.iter().zip(&mut streams).zip(&mut inherit) {
             (*stream, *fd) = match stdio {
-                Stdio::Null => (Stream::Null, None),
+                Stdio::Null => (*stream, None),
                 Stdio::File(file) => (Stream::File, Some(file.share()?)),
                 Stdio::Inherit(own) => {
                     (own.stream(), own.file().as_ref().map(File::share).transpose()?)
@@ -194,7 +243,7 @@ impl<'a> Command<'a> {
         let request = Request::Spawn(Spawn {
             program: program.map(Bytes),
             arguments: Words(Bytes(&self.arguments)),
-            environment: Words(Bytes(&self.environment)),
+            environment: Words(Bytes(&environment)),
             streams,
             privileges: self.privileges.unwrap_or(privileges),
             options: self.options | options,

@@ -1,0 +1,228 @@
+//! The program's memory: its heap, its stack and its mappings.
+//!
+//! Pages are there from the moment that they are asked for, so running out is an error result. Only
+//! the stack grows on a fault. A mapping of a file is a copy of it.
+
+use crate::Linux;
+use crate::errno::{Errno, Outcome, fail, require};
+use crate::files::descriptors::Object;
+use crate::files::devices::Device;
+use crate::files::transfer;
+use crate::limits::{MAPPINGS, STACK, STACK_STEP};
+use alloc::vec::Vec;
+use core::ops::Range;
+use linux_raw_sys::errno::*;
+use linux_raw_sys::general::*;
+use runtime::abi::memory::{Access, PAGE, USER_END};
+use runtime::fs::Kind;
+use runtime::protocol::fs::Fd;
+use serde::{Deserialize, Serialize};
+
+const ARCH_GET_FS: u32 = ARCH_SET_FS + 1;
+
+/// What some of the memory is for.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Layout {
+    /// From the end of the program to its break.
+    pub heap: Range<u64>,
+    /// The mappings that the program takes to be shared. They must never become writable.
+    shared: Vec<Range<u64>>,
+    /// The file that the calls just before this one have mapped: its descriptor, and the pages
+    /// that hold it from its start on.
+    pub latest: Option<(Fd, Range<u64>)>,
+}
+
+impl Layout {
+    pub fn with_heap_at(start: u64) -> Layout {
+        Layout { heap: start..start, ..Layout::default() }
+    }
+}
+
+fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
+    a.start < b.end && b.start < a.end
+}
+
+/// The pages from an aligned address on. Fails with `beyond` if no program can have them.
+fn pages_from(address: u64, length: u64, beyond: u32) -> Outcome<Range<u64>> {
+    require(address % PAGE == 0, EINVAL)?;
+    foreign::pages(address, length).ok_or(Errno(beyond))
+}
+
+impl Linux {
+    /// Extends the stack down to `address`, if that lies below it and within its limit. Returns
+    /// whether it did.
+    pub fn grow_stack(&mut self, address: u64) -> bool {
+        let lowest = STACK.end - self.process.limits.stack[0] / PAGE * PAGE;
+        if !(lowest..STACK.end).contains(&address) {
+            return false;
+        }
+        let bottom = self.memory.next_mapped(address).unwrap_or(STACK.end);
+        let start = (address / STACK_STEP * STACK_STEP).max(lowest);
+        address < bottom && self.memory.map(start..bottom, Access::ReadWrite).is_ok()
+    }
+
+    /// `brk`. A failure leaves the break where it is.
+    pub fn move_break(&mut self, new: u64) -> u64 {
+        let heap = &mut self.process.layout.heap;
+        if (heap.start..MAPPINGS.end).contains(&new) {
+            let (old_end, new_end) = (heap.end.next_multiple_of(PAGE), new.next_multiple_of(PAGE));
+            let moved = match new_end.cmp(&old_end) {
+                core::cmp::Ordering::Greater => {
+                    self.memory.map(old_end..new_end, Access::ReadWrite)
+                }
+                core::cmp::Ordering::Less => self.memory.unmap(new_end..old_end),
+                core::cmp::Ordering::Equal => Ok(()),
+            };
+            heap.end = moved.map_or(heap.end, |()| new);
+        }
+        heap.end
+    }
+
+    fn access_for(&mut self, protection: u32) -> Outcome<Option<Access>> {
+        require(protection & !(PROT_READ | PROT_WRITE | PROT_EXEC) == 0, EINVAL)?;
+        match (protection & PROT_WRITE != 0, protection & PROT_EXEC != 0) {
+            (true, true) => self.refuse("mmap (writable code)", EACCES).map(|_| None),
+            (true, false) => Ok(Some(Access::ReadWrite)),
+            (false, true) => Ok(Some(Access::ReadExecute)),
+            (false, false) => Ok((protection != PROT_NONE).then_some(Access::Read)),
+        }
+    }
+
+    /// `mmap`.
+    pub fn map(
+        &mut self,
+        hint: u64,
+        length: u64,
+        protection: u32,
+        flags: u32,
+        (descriptor, offset): (u64, u64),
+    ) -> Outcome {
+        require(length > 0 && offset % PAGE == 0 && flags & MAP_TYPE != 0, EINVAL)?;
+        require(offset.saturating_add(length) <= i64::MAX as u64, ENOMEM)?;
+        let file = if flags & MAP_ANONYMOUS == 0 { self.file_to_map(descriptor)? } else { None };
+        let (access, shared) = (self.access_for(protection)?, flags & MAP_SHARED != 0);
+        if shared && access == Some(Access::ReadWrite) {
+            return self.refuse("mmap (shared, writable)", ENODEV);
+        }
+        let pages = self.place(hint, length, flags)?;
+
+        // A dynamic loader maps a whole library, and then its parts over that. The first copy will do.
+        let is_copied = |(fd, whole): &(Fd, Range<u64>)| {
+            file == Some(*fd) && pages.start == whole.start + offset && pages.end <= whole.end
+        };
+        if !self.process.layout.latest.as_ref().is_some_and(is_copied) {
+            self.fill(pages.clone(), file, offset, access)?;
+        }
+        if let Err(error) = self.memory.protect(pages.clone(), access) {
+            return self.forget(pages).and(Err(error.into()));
+        }
+        if access == Some(Access::ReadWrite) {
+            self.process.layout.latest = None;
+        }
+        self.process.layout.shared.extend(shared.then_some(pages.clone()));
+        Ok(pages.start)
+    }
+
+    /// The file behind a descriptor, or `None` for zeros.
+    fn file_to_map(&self, descriptor: u64) -> Outcome<Option<Fd>> {
+        let open = self.process.descriptors.usable(descriptor)?;
+        require(open.reads(), EACCES)?;
+        match open.object {
+            Object::File(fd, Kind::File) => Ok(Some(fd)),
+            Object::Device(Device::Zero) => Ok(None),
+            _ => fail(ENODEV),
+        }
+    }
+
+    /// Chooses the pages for a mapping.
+    fn place(&self, hint: u64, length: u64, flags: u32) -> Outcome<Range<u64>> {
+        if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) != 0 {
+            let pages = pages_from(hint, length, ENOMEM)?;
+            let may_replace = flags & MAP_FIXED_NOREPLACE == 0;
+            return require(may_replace || self.memory.is_free(pages.clone()), EEXIST)
+                .and(Ok(pages));
+        }
+        let is_good = |it: &Range<u64>| it.end <= MAPPINGS.end && self.memory.is_free(it.clone());
+        let end = if flags & MAP_32BIT != 0 { 1 << 31 } else { MAPPINGS.end };
+        let length = length.next_multiple_of(PAGE);
+        let anywhere =
+            || self.memory.find_free(MAPPINGS.start..end, length).map(|at| at..at + length);
+        pages_from(hint, length, ENOMEM).ok().filter(is_good).or_else(anywhere).ok_or(Errno(ENOMEM))
+    }
+
+    /// Replaces whatever is in `pages` by a file's bytes, or by zeros.
+    fn fill(
+        &mut self,
+        pages: Range<u64>,
+        file: Option<Fd>,
+        offset: u64,
+        access: Option<Access>,
+    ) -> Outcome<()> {
+        self.forget(pages.clone())?;
+        let Some(fd) = file else { return Ok(self.memory.reserve(pages)?) };
+        self.memory.map(pages.clone(), Access::ReadWrite)?;
+        let room = self.memory.bytes_mut(pages.start, pages.end - pages.start)?;
+        if let Err(error) = transfer::read_all(fd, room, offset) {
+            return self.forget(pages).and(Err(error));
+        }
+        if offset == 0 && access == Some(Access::Read) {
+            self.process.layout.latest = Some((fd, pages));
+        }
+        Ok(())
+    }
+
+    fn forget(&mut self, pages: Range<u64>) -> Outcome<()> {
+        let Layout { shared, latest, .. } = &mut self.process.layout;
+        let parts =
+            |it: Range<u64>| [it.start..it.end.min(pages.start), it.start.max(pages.end)..it.end];
+        *shared = shared.drain(..).flat_map(parts).filter(|it| !it.is_empty()).collect();
+        *latest = None;
+        Ok(self.memory.unmap(pages)?)
+    }
+
+    /// `munmap`.
+    pub fn unmap(&mut self, address: u64, length: u64) -> Outcome {
+        require(length > 0, EINVAL)?;
+        self.forget(pages_from(address, length, EINVAL)?).and(Ok(0))
+    }
+
+    /// The pages of a range in which everything is mapped.
+    fn mapped(&self, address: u64, length: u64) -> Outcome<Range<u64>> {
+        let pages = pages_from(address, length, ENOMEM)?;
+        require(self.memory.is_taken(pages.clone()), ENOMEM).and(Ok(pages))
+    }
+
+    /// `mprotect`.
+    pub fn protect(&mut self, address: u64, length: u64, protection: u32) -> Outcome {
+        let (pages, access) = (self.mapped(address, length)?, self.access_for(protection)?);
+        let is_shared = self.process.layout.shared.iter().any(|it| overlap(it, &pages));
+        require(!is_shared || access != Some(Access::ReadWrite), EACCES)?;
+        if !pages.is_empty() {
+            self.memory.protect(pages, access)?;
+        }
+        Ok(0)
+    }
+
+    /// `madvise`. Hints are taken and ignored; advice that would change something is not taken.
+    pub fn advise(&mut self, address: u64, length: u64, advice: u32) -> Outcome {
+        self.mapped(address, length)?;
+        let is_hint =
+            matches!(advice, MADV_NORMAL..=MADV_WILLNEED | MADV_FREE | MADV_HUGEPAGE..=MADV_DODUMP);
+        require(is_hint, EINVAL).and(Ok(0))
+    }
+
+    /// `arch_prctl`.
+    pub fn thread_pointer(&mut self, operation: u32, address: u64) -> Outcome {
+        let pointer = &mut self.process.processor.registers.thread_pointer;
+        match operation {
+            ARCH_SET_FS => {
+                require(address < USER_END, EPERM).map(|()| *pointer = address).and(Ok(0))
+            }
+            ARCH_GET_FS => {
+                let pointer = *pointer;
+                self.give(address, &pointer)
+            }
+            _ => fail(EINVAL),
+        }
+    }
+}
