@@ -90,6 +90,10 @@ pub enum Damage {
     OrphanList,
     #[error("the journal has an impossible {0}")]
     Journal(&'static str),
+    #[error("{0} {1} has a wrong checksum")]
+    Checksum(&'static str, u32),
+    #[error("directory inode {0} has a malformed index")]
+    Index(u32),
 }
 
 /// A disk that is not ours to touch, or one that cannot be made.
@@ -115,7 +119,7 @@ pub enum Unsupported {
     #[error("no partition holds ext2 or ext3; copy the files to a new image with `sapwood put`")]
     NoPartition,
     #[error(
-        "the file system uses the ext4 feature `{0}`; copy its files to one made by `mke2fs -t ext3`"
+        "the file system uses the ext4 feature `{0}`; on Linux, copy its files to one without it"
     )]
     Feature(&'static str),
     #[error(
@@ -156,10 +160,45 @@ pub enum Unsupported {
         "the journal holds changes in the form `fast_commit`; replay it with `e2fsck` or Linux"
     )]
     FastCommit,
+    #[error("the file system has over 2^32 blocks; copy the files that you need on Linux")]
+    TooManyBlocks,
+    #[error("the file system has too many groups for the memory at hand; give the mount more")]
+    TooManyGroups,
 }
 
 const ERASE_STALE: &str = "one is stale: list them with `wipefs`, and on a copy of the image erase \
                            that one with `wipefs -o OFFSET`";
+
+/// The errors that all file systems have.
+const COMMON: [(Error, vfs::Error); 20] = {
+    macro_rules! alike {
+        ($($name:ident)*) => { [$((Error::$name, vfs::Error::$name)),*] };
+    }
+    alike!(
+        NotFound Exists NotADirectory IsADirectory NotEmpty NameTooLong PathTooLong InvalidPath
+        IntoItself SymlinkLoop NotASymlink NotAFile TooManyLinks TooManyOpen TooLarge NoSpace
+        ReadOnly NotPermitted Io WouldWait
+    )
+};
+
+impl From<Error> for vfs::Error {
+    fn from(error: Error) -> vfs::Error {
+        let other = match error {
+            Error::Damaged(_) => vfs::Error::Damaged,
+            _ => vfs::Error::Unsupported,
+        };
+        COMMON.into_iter().find(|pair| pair.0 == error).map_or(other, |pair| pair.1)
+    }
+}
+
+impl Error {
+    /// The way back. `detailed` is the last error that lost its detail.
+    pub(crate) fn of(error: vfs::Error, detailed: Option<Error>) -> Error {
+        let common = COMMON.into_iter().find(|pair| pair.1 == error).map(|pair| pair.0);
+        let detailed = detailed.filter(|&detailed| error == detailed.into());
+        common.or(detailed).unwrap_or(Error::NotPermitted)
+    }
+}
 
 impl From<DiskError> for Error {
     fn from(_: DiskError) -> Self {

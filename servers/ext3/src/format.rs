@@ -5,16 +5,20 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use disk::{Content, Drive};
-use zerocopy::{FromZeros, IntoBytes};
+use vfs::Kind;
+use zerocopy::FromZeros;
 
-use crate::allocate::byte_masks;
+use crate::layout::hash::Algorithm;
 use crate::layout::journal::{self, Header, JournalSuperblock};
 use crate::layout::superblock::{self, compat, incompat, ro_compat};
-use crate::layout::{BlockNo, Descriptor, Geometry, JOURNAL, RawInode, Superblock, write_at};
-use crate::limits::{MAX_TRANSFER, MIN_MEMORY};
+use crate::layout::{
+    Bitmap, BlockNo, Descriptor, Geometry, Inode, JOURNAL, RawInode, Superblock, write_at,
+};
+use crate::limits::{MAX_TRANSFER, TRANSACTION_BLOCKS};
+use crate::names::Directory;
+use crate::pool::set_bits;
 use crate::store::Device;
-use crate::{Disk, Sector, Unsupported};
-use crate::{FileSystem, Kind, MountOptions, ROOT, Result, SECTOR_SIZE};
+use crate::{Disk, Ext, MountOptions, ROOT, Result, SECTOR_SIZE, Sector, Unsupported};
 
 const INODE_SIZE: u32 = 256;
 const FIRST_INODE: u32 = 11;
@@ -23,12 +27,18 @@ const LARGE_DISK: u64 = 512 << 20;
 /// The fewest blocks for files that make a group, or a volume, worth having.
 const MIN_FREE_BLOCKS: u32 = 16;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Flavor {
+    Ext3,
+    Ext4,
+}
+
 /// How to make a file system.
 #[derive(Clone, Copy, Debug)]
 pub struct FormatOptions {
     /// 1024, 2048 or 4096. By default 1024 below 512 MiB, and 4096 from there.
     pub block_size: Option<u32>,
-    /// With a journal it is ext3, and without one ext2.
+    /// Without a journal, ext3 is ext2.
     pub journal: bool,
     /// One inode for this much of the disk. By default 4 KiB below 512 MiB, and 16 KiB from there.
     pub bytes_per_inode: Option<u32>,
@@ -49,23 +59,38 @@ impl Default for FormatOptions {
 ///
 /// **The disk must read as zeros**, as a new file does. Inode tables and the journal are not
 /// written, so this is quick and a sparse image stays sparse.
-pub fn format(mut disk: impl Disk, options: &FormatOptions) -> Result<()> {
-    let plan = match Plan::new(disk.sectors().saturating_mul(SECTOR_SIZE as u64), options)? {
-        Some(plan) => plan,
-        None => return Err(Unsupported::TooSmall { needs: size_with_room(0, options) }.into()),
+pub fn format(disk: impl Disk, options: &FormatOptions) -> Result<()> {
+    format_as(Flavor::Ext3, disk, options)
+}
+
+/// Like [`format`], with the features that `mke2fs -t ext4` adds.
+pub fn format_ext4(disk: impl Disk, options: &FormatOptions) -> Result<()> {
+    format_as(Flavor::Ext4, disk, options)
+}
+
+fn format_as(flavor: Flavor, mut disk: impl Disk, options: &FormatOptions) -> Result<()> {
+    let bytes = Disk::sectors(&disk).saturating_mul(SECTOR_SIZE as u64);
+    let Some(plan) = Plan::new(flavor, bytes, options)? else {
+        return Err(Unsupported::TooSmall { needs: size_with_room(0, options) }.into());
     };
     plan.write_groups(&mut disk)?;
-    let mount = MountOptions { memory: MIN_MEMORY, read_only: false, now: options.now };
-    let mut fs = FileSystem::assemble(disk, Sector(0), plan.superblock, mount)?;
-    fs.transaction(|fs| {
-        let mut root = fs.blank_inode(ROOT, Kind::Directory);
-        fs.start_directory(&mut root, ROOT)?;
-        fs.put_inode(&root)
+    let mount = MountOptions { now: options.now, ..MountOptions::default() };
+    let mut ext = Ext::assemble(disk, Sector(0), plan.superblock, mount)?;
+    ext.pool.survey()?;
+    ext.transaction(TRANSACTION_BLOCKS, |pool, _| {
+        let root = Inode::new(
+            &pool.geometry,
+            ROOT,
+            Kind::Directory,
+            Kind::Directory.usual_mode(),
+            pool.now,
+        );
+        Directory::start(pool, root, ROOT)?.store(pool)
     })?;
     if options.journal {
-        fs.make_journal(plan.journal_blocks)?;
+        make_journal(&mut ext, plan.journal_blocks)?;
     }
-    fs.unmount().map(drop)
+    ext.close()
 }
 
 /// The size of a disk on which [`format`] leaves `room` bytes free, or very little more. The
@@ -74,7 +99,7 @@ pub fn size_with_room(room: u64, options: &FormatOptions) -> u64 {
     // Overhead grows with the disk, so adding what is missing closes in from below.
     let mut size = room.max(1).checked_next_multiple_of(4096).unwrap_or(room);
     loop {
-        size += match Plan::new(size, options) {
+        size += match Plan::new(Flavor::Ext3, size, options) {
             Ok(Some(plan)) if plan.room() >= room => return size,
             Ok(Some(plan)) => (room - plan.room()).next_multiple_of(plan.block_size()),
             Ok(None) => 4096,
@@ -91,14 +116,16 @@ struct Plan {
 
 impl Plan {
     /// `None` if the disk is too small.
-    fn new(bytes: u64, options: &FormatOptions) -> Result<Option<Plan>> {
+    fn new(flavor: Flavor, bytes: u64, options: &FormatOptions) -> Result<Option<Plan>> {
         let large = bytes >= LARGE_DISK;
         let block_size = options.block_size.unwrap_or(if large { 4096 } else { 1024 });
         if ![1024, 2048, 4096].contains(&block_size) {
             return Err(Unsupported::BlockSize(block_size).into());
         }
         // Block numbers have 32 bits, and the descriptors may fill half of the first group.
-        let most = (u64::from(block_size).pow(3)).min(u32::MAX.into()) * u64::from(block_size);
+        let most = (u64::from(block_size).pow(3) >> u32::from(flavor == Flavor::Ext4))
+            .min(u32::MAX.into())
+            * u64::from(block_size);
         if bytes > most {
             return Err(Unsupported::TooBig { most }.into());
         }
@@ -109,10 +136,11 @@ impl Plan {
             if blocks < 2 * MIN_FREE_BLOCKS {
                 return Ok(None);
             }
-            let superblock = new_superblock(block_size, blocks, inodes, options);
+            let superblock = new_superblock(flavor, block_size, blocks, inodes, options);
             let geometry = Geometry::new(&superblock)?;
             let journal_blocks = if options.journal { journal_size(blocks) } else { 0 };
             let mut plan = Plan { superblock, geometry, journal_blocks };
+            let geometry = &plan.geometry;
             let last = geometry.group_span(geometry.groups - 1);
             if last.len < plan.overhead(geometry.groups - 1) + MIN_FREE_BLOCKS {
                 blocks -= last.len;
@@ -148,62 +176,82 @@ impl Plan {
         if group == 0 { FIRST_INODE - 1 } else { 0 }
     }
 
-    fn descriptor(&self, group: u32) -> Descriptor {
-        let span = self.geometry.group_span(group);
-        let bitmaps = span.start.0 + self.geometry.group_header(group).len;
-        Descriptor {
-            block_bitmap: bitmaps,
-            inode_bitmap: bitmaps + 1,
-            inode_table: bitmaps + 2,
+    /// A group's two bitmaps. The bits past the end of the group are set too.
+    fn bitmaps(&self, group: u32) -> [(Bitmap, Content, Vec<u8>); 2] {
+        let (geometry, size) = (&self.geometry, self.geometry.block_size());
+        [
+            (
+                Bitmap::Blocks,
+                Content::BlockBitmap,
+                self.overhead(group),
+                geometry.group_span(group).len,
+            ),
+            (
+                Bitmap::Inodes,
+                Content::InodeBitmap,
+                Self::used_inodes(group),
+                geometry.inodes_per_group,
+            ),
+        ]
+        .map(|(kind, content, used, length)| {
+            let mut bytes = alloc::vec![0; size];
+            set_bits(&mut bytes, 0..used);
+            set_bits(&mut bytes, length..8 * size as u32);
+            (kind, content, bytes)
+        })
+    }
+
+    /// Writes a group's bitmaps, unless its descriptor can say that they are empty. Returns that.
+    fn write_bitmaps(&self, device: &mut Device<impl Drive>, group: u32) -> Result<Descriptor> {
+        let (geometry, span) = (&self.geometry, self.geometry.group_span(group));
+        let first = span.start.0 + geometry.group_header(group).len;
+        let mut descriptor = Descriptor {
+            block_bitmap: first,
+            inode_bitmap: first + 1,
+            inode_table: first + 2,
             free_blocks: (span.len - self.overhead(group)) as u16,
-            free_inodes: (self.geometry.inodes_per_group - Self::used_inodes(group)) as u16,
+            free_inodes: (geometry.inodes_per_group - Self::used_inodes(group)) as u16,
             directories: (group == 0).into(),
             ..Descriptor::default()
+        };
+        if geometry.lazy_groups {
+            (descriptor.flags, descriptor.untouched_inodes) =
+                (Descriptor::TABLE_ZEROED, descriptor.free_inodes);
+            // `e2fsck` wants the last group to have its bitmap of blocks.
+            if (1..geometry.groups - 1).contains(&group) {
+                descriptor.flags |=
+                    Bitmap::Blocks.unwritten_flag() | Bitmap::Inodes.unwritten_flag();
+                return Ok(descriptor);
+            }
         }
+        for (block, (kind, content, bytes)) in (first..).zip(self.bitmaps(group)) {
+            device.write(BlockNo(block), &bytes, content)?;
+            if let Some(seed) = geometry.checksum_seed {
+                descriptor.set_bitmap_checksum(kind, kind.checksum(geometry, seed, &bytes));
+            }
+        }
+        Ok(descriptor)
     }
 
     fn write_groups(&self, disk: impl Disk) -> Result<()> {
-        let geometry = &self.geometry;
-        let size = geometry.block_size();
+        let (geometry, size) = (&self.geometry, self.geometry.block_size());
         let mut device = Device::new(disk, Sector(0), geometry.block_shift, MAX_TRANSFER);
-        let descriptors: Vec<_> = (0..geometry.groups).map(|g| self.descriptor(g)).collect();
-        let padded = |offset: usize, bytes: &[u8]| {
-            let mut block = alloc::vec![0; size];
-            write_at(&mut block, offset, bytes);
-            block
-        };
-        for (group, descriptor) in (0..).zip(&descriptors) {
-            let header = geometry.group_header(group);
-            if header.len > 0 {
-                let copy = Superblock { group: group as u16, ..(*self.superblock).clone() };
-                let offset = if group == 0 { superblock::OFFSET % size } else { 0 };
-                device.write(
-                    header.start,
-                    &padded(offset, copy.as_bytes()),
-                    Content::Superblock,
-                )?;
-                for (block, bytes) in
-                    header.blocks().skip(1).zip(descriptors.as_bytes().chunks(size))
-                {
-                    device.write(block, &padded(0, bytes), Content::Descriptors)?;
-                }
-            }
-            for (content, block, free) in [
-                (
-                    Content::BlockBitmap,
-                    descriptor.block_bitmap,
-                    self.overhead(group)..geometry.group_span(group).len,
-                ),
-                (
-                    Content::InodeBitmap,
-                    descriptor.inode_bitmap,
-                    Self::used_inodes(group)..geometry.inodes_per_group,
-                ),
-            ] {
-                // The bits past the end of the group are set too.
-                let mut bitmap = alloc::vec![0xFF; size];
-                byte_masks(free).for_each(|(byte, mask)| bitmap[byte] &= !mask);
-                device.write(BlockNo(block), &bitmap, content)?;
+        let length = geometry.groups as usize * geometry.descriptor_size;
+        let mut descriptors = alloc::vec![0; length.next_multiple_of(size)];
+        for (group, bytes) in
+            (0..geometry.groups).zip(descriptors.chunks_mut(geometry.descriptor_size))
+        {
+            write_at(bytes, 0, self.write_bitmaps(&mut device, group)?.bytes(geometry));
+            Descriptor::seal(geometry, group, bytes);
+        }
+        for group in (0..geometry.groups).filter(|&group| geometry.group_header(group).len > 0) {
+            let mut copy = Superblock { group: group as u16, ..(*self.superblock).clone() };
+            copy.seal();
+            let (header, mut block) = (geometry.group_header(group), alloc::vec![0; size]);
+            write_at(&mut block, if group == 0 { superblock::OFFSET % size } else { 0 }, &copy);
+            device.write(header.start, &block, Content::Superblock)?;
+            for (block, bytes) in header.blocks().skip(1).zip(descriptors.chunks(size)) {
+                device.write(block, bytes, Content::Descriptors)?;
             }
         }
         device.flush()
@@ -211,6 +259,7 @@ impl Plan {
 }
 
 fn new_superblock(
+    flavor: Flavor,
     block_size: u32,
     blocks: u32,
     inodes: u64,
@@ -223,9 +272,9 @@ fn new_superblock(
     sb.blocks = blocks;
     sb.first_data_block = (block_size == 1024).into();
     sb.log_block_size = block_size.ilog2() - 10;
-    sb.log_fragment_size = sb.log_block_size;
+    sb.log_cluster_size = sb.log_block_size;
     sb.blocks_per_group = 8 * block_size;
-    sb.fragments_per_group = sb.blocks_per_group;
+    sb.clusters_per_group = sb.blocks_per_group;
 
     // A multiple of 16 fills whole bytes of the bitmap and whole blocks of the table.
     let groups = (blocks - sb.first_data_block).div_ceil(sb.blocks_per_group);
@@ -246,9 +295,18 @@ fn new_superblock(
         sb.compat |= compat::HAS_JOURNAL;
         sb.journal_inode = JOURNAL.0;
     }
-    // For the directory indexes that Linux may build.
+    if flavor == Flavor::Ext4 {
+        sb.incompat |= incompat::EXTENT | incompat::WIDE | incompat::FLEX_BG;
+        sb.ro_compat |= ro_compat::HUGE_FILE
+            | ro_compat::DIR_NLINK
+            | ro_compat::EXTRA_ISIZE
+            | ro_compat::METADATA_CSUM;
+        sb.descriptor_size = size_of::<Descriptor>() as u16;
+        sb.checksum_kind = superblock::CHECKSUM_CRC32C;
+        sb.log_groups_per_flex = 4;
+    }
     sb.hash_seed = options.uuid;
-    sb.hash_version = superblock::HASH_HALF_MD4;
+    sb.hash_version = Algorithm::HalfMd4 as u8;
     sb.flags = superblock::FLAG_SIGNED_HASH;
     sb.uuid = options.uuid;
     sb.on_error = superblock::ON_ERROR_READ_ONLY;
@@ -267,31 +325,33 @@ fn journal_size(blocks: u32) -> u32 {
     }
 }
 
-impl<D: Drive> FileSystem<D> {
-    fn make_journal(&mut self, blocks: u32) -> Result<()> {
-        let mut inode = self.blank_inode(JOURNAL, Kind::File);
-        inode.raw.mode &= !0o077;
-        inode.set_size(u64::from(blocks) << self.geometry.block_shift);
-        let mut done = 0;
-        while done < blocks {
-            done += self.transaction(|fs| fs.fill_hole(&mut inode, done, blocks - done))?.len;
-        }
-
-        let mut sb = JournalSuperblock::new_zeroed();
-        sb.header = Header::new(journal::kind::SUPERBLOCK, 0);
-        sb.block_size = (self.geometry.block_size() as u32).into();
-        sb.blocks = blocks.into();
-        [sb.first, sb.sequence, sb.users] = [1.into(); 3];
-        sb.uuid = self.store.superblock.uuid;
-        self.transaction(|fs| {
-            write_at(fs.store.fresh(BlockNo(inode.raw.blocks[0]), Content::Journal)?, 0, &sb);
-            fs.put_inode(&inode)
-        })?;
-
-        let volume = &mut self.store.superblock;
-        let [numbers @ .., size_high, size] = &mut volume.journal_backup;
-        (*numbers, *size_high, *size) = (inode.raw.blocks, inode.raw.size_high, inode.raw.size);
-        volume.journal_backup_kind = superblock::JOURNAL_BACKUP_BLOCKS;
-        Ok(())
+fn make_journal(ext: &mut Ext<impl Drive>, blocks: u32) -> Result<()> {
+    let geometry = &ext.pool.geometry;
+    let mut inode = Inode::new(geometry, JOURNAL, Kind::File, 0o600, ext.pool.now);
+    inode.start_map(geometry);
+    inode.set_size(geometry.bytes_in(blocks));
+    let mut done = 0;
+    while done < blocks {
+        done += ext
+            .transaction(TRANSACTION_BLOCKS, |pool, _| inode.fill_hole(pool, done, blocks - done))?
+            .len;
     }
+
+    let mut sb = JournalSuperblock::new_zeroed();
+    sb.header = Header::new(journal::kind::SUPERBLOCK, 0);
+    sb.block_size = (ext.pool.geometry.block_size() as u32).into();
+    sb.blocks = blocks.into();
+    [sb.first, sb.sequence, sb.users] = [1.into(); 3];
+    sb.uuid = ext.pool.geometry.uuid;
+    ext.transaction(TRANSACTION_BLOCKS, |pool, _| {
+        let first = inode.map_solid(pool, 0, 1)?.start;
+        write_at(pool.store.fresh(first, Content::Journal)?, 0, &sb);
+        inode.store(pool)
+    })?;
+
+    let volume = &mut ext.pool.store.superblock;
+    let [map @ .., size_high, size] = &mut volume.journal_backup;
+    (*map, *size_high, *size) = (inode.raw.map, inode.raw.size_high, inode.raw.size);
+    volume.journal_backup_kind = superblock::JOURNAL_BACKUP_BLOCKS;
+    Ok(())
 }

@@ -1,15 +1,18 @@
-//! The ext2 disk format with a JBD2 journal, as a library over a [`Drive`] or a [`Disk`].
+//! The ext2, ext3 and ext4 disk formats, as a library over a [`Drive`] or a [`Disk`].
 //!
-//! From the bottom up, each layer using only those before it:
+//! From the bottom up. Each layer is a type that knows only of those before it.
 //!
-//! | Layer | Modules | Gives |
+//! | Modules | Type | Gives |
 //! |---|---|---|
-//! | format | `layout` | the structures as they lie on the disk |
-//! | blocks | `store` | cached blocks, changed in transactions that survive a power cut |
-//! | space | `groups`, `allocate` | free blocks and inodes |
-//! | files | `inodes`, `map`, `file`, `truncate`, `orphans` | numbered arrays of bytes |
-//! | names | `names` | directories and paths |
-//! | volume | `probe`, `mount`, `format` | finding, opening and making a file system |
+//! | `layout` | | the structures as they lie on the disk |
+//! | `store` | `Store` | cached blocks, changed in transactions that survive a power cut |
+//! | `pool` | `Pool` | free blocks and inodes, and checksums |
+//! | `file` | `Inode` | numbered arrays of bytes |
+//! | `names` | `Names` | directories |
+//! | `fs`, `calls`, `mount` | [`Ext`] | a mounted volume, by inode and single name |
+//! | `paths` | [`FileSystem`] | the same by path |
+//!
+//! Beside them, `probe` finds a volume on a disk, and `format` makes one.
 //!
 //! Nothing read from the disk is trusted. What cannot be right is an [`Error::Damaged`], and the
 //! file system is read-only from then on.
@@ -20,35 +23,30 @@
 
 extern crate alloc;
 
-mod allocate;
-mod attributes;
-mod cycle;
+mod calls;
 mod error;
 mod file;
 mod format;
 mod fs;
-mod groups;
-mod inodes;
 mod layout;
 pub mod limits;
-mod map;
 mod mount;
 mod names;
-mod orphans;
+mod paths;
+mod pool;
 mod probe;
 mod store;
-mod truncate;
 mod warning;
 
 pub use disk::blocking::{Content, Disk};
 pub use disk::{DiskError, Drive, SECTOR_SIZE, Sector};
 pub use error::{Damage, Error, Result, Unsupported};
-pub use format::{FormatOptions, format, size_with_room};
-pub use fs::{FileSystem, Space};
-pub use inodes::Stat;
-pub use layout::{InodeNo, Kind, ROOT};
+pub use format::{FormatOptions, format, format_ext4, size_with_room};
+pub use fs::Ext;
+pub use layout::{InodeNo, ROOT};
 pub use mount::MountOptions;
-pub use names::Entry;
+pub use paths::{Entry, FileSystem, Kind, Stat};
 pub use probe::{Volume, probe, probe_partition};
 pub use store::{Counters, JournalCounters};
+pub use vfs::Space;
 pub use warning::Warning;

@@ -1,13 +1,13 @@
 //! The limits of the file system, and how its memory is shared out.
 
-/// Bytes in a name.
-pub const MAX_NAME: usize = 255;
-/// Bytes in a path.
-pub const MAX_PATH: usize = 4096;
-/// Symbolic links followed in one path.
-pub const MAX_SYMLINKS: u32 = 40;
+use crate::layout::Geometry;
+
+pub use vfs::{MAX_NAME, MAX_PATH, MAX_SYMLINKS};
+
 /// Links to one inode. Each subdirectory is a link to its parent.
 pub const MAX_LINKS: u16 = 32_000;
+/// The same with ext4's feature `dir_nlink`, under which subdirectories have no limit.
+pub const MAX_EXT4_LINKS: u16 = 65_000;
 /// Bytes in a write that a power cut leaves whole or absent. A longer one may leave a prefix.
 pub const ATOMIC_WRITE: usize = 64 << 10;
 /// Bytes in one request to the disk.
@@ -15,24 +15,28 @@ pub const MAX_TRANSFER: usize = disk::MAX_TRANSFER;
 /// The least memory that a mount works with.
 pub const MIN_MEMORY: usize = 4 << 20;
 
-/// Bytes in a directory.
-pub(crate) const MAX_DIRECTORY: u64 = 1 << 31;
+/// A transfer of this many bytes is taken to be part of a stream, and passes the cache by.
+pub(crate) const STREAM: usize = 32 << 10;
 /// Blocks that one transaction may change. Longer work is cut into several.
 pub(crate) const TRANSACTION_BLOCKS: usize = 40;
 /// Groups in which blocks may be freed before a commit is due.
 pub(crate) const FREEING_GROUPS: usize = 32;
 /// Pieces of a scattered journal that commits use.
 pub(crate) const JOURNAL_PIECES: usize = 4096;
-/// Directories that have an index in memory at one time.
-pub(crate) const INDEXED_DIRECTORIES: usize = 64;
+
+/// Bytes in a directory. With `large_dir`, what a branch of its index can point at.
+pub(crate) fn max_directory_size(geometry: &Geometry) -> u64 {
+    if geometry.large_directories { geometry.bytes_in(1 << 28) } else { 1 << 31 }
+}
 
 /// The shares of a mount's memory. Each is taken from the heap only as it is needed.
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
     /// Bytes in each of the two transfer buffers.
     pub transfer: usize,
-    /// Bytes for directory indexes and, before them, for replaying the journal.
-    pub indexes: usize,
+    /// Bytes for knowing where the groups' tables are and for the sieves of directories. Before
+    /// those, for replaying the journal.
+    pub tables: usize,
     /// Inodes that may be held.
     pub holds: usize,
     /// Bytes for the block cache.
@@ -49,8 +53,8 @@ impl Budget {
     pub fn new(memory: usize) -> Self {
         let memory = memory.max(MIN_MEMORY);
         let transfer = (1 << (memory / 16).ilog2()).min(MAX_TRANSFER);
-        let (indexes, holds) = (memory / 4, memory / 16);
-        let cache = memory - 2 * transfer - indexes - holds - Self::FIXED;
-        Budget { transfer, indexes, holds: holds / Self::PER_HOLD, cache }
+        let (tables, holds) = (memory / 4, memory / 16);
+        let cache = memory - 2 * transfer - tables - holds - Self::FIXED;
+        Budget { transfer, tables, holds: holds / Self::PER_HOLD, cache }
     }
 }

@@ -5,16 +5,17 @@
 //! the mount: the volume comes up read-only, with the damage as its `failure`.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 
 use disk::{Content, Drive};
 
-use crate::allocate::Allocator;
-use crate::layout::{Geometry, Inode, JOURNAL, Run, Superblock, read_at};
-use crate::limits::{Budget, MIN_MEMORY};
+use crate::file::orphans::{self, Chore, OrphanFile};
+use crate::layout::{Geometry, Inode, JOURNAL, RawInode, Superblock, read_at};
+use crate::limits::{Budget, MIN_MEMORY, TRANSACTION_BLOCKS};
 use crate::names::Names;
-use crate::orphans::Holds;
+use crate::pool::{Pool, Tables};
 use crate::store::{Device, Journal, Store, Totals};
-use crate::{Damage, Error, FileSystem, Kind, ROOT, Result, Sector, probe};
+use crate::{Damage, Error, Ext, ROOT, Result, Sector, Unsupported, probe};
 
 /// How to mount.
 #[derive(Clone, Copy, Debug)]
@@ -33,7 +34,7 @@ impl Default for MountOptions {
     }
 }
 
-impl<D: Drive> FileSystem<D> {
+impl<D: Drive> Ext<D> {
     /// Mounts the volume that [`probe`](crate::probe) finds, and finishes whatever a power cut
     /// interrupted.
     pub fn mount(disk: D, options: MountOptions) -> Result<Self> {
@@ -47,22 +48,12 @@ impl<D: Drive> FileSystem<D> {
 
     fn mount_found(mut disk: D, partition: Option<u32>, options: MountOptions) -> Result<Self> {
         let (volume, superblock) = probe::find(&mut disk, partition)?;
-        let mut fs = Self::assemble(disk, volume.start, superblock, options)?;
-        match fs.recover() {
-            Err(damage @ Error::Damaged(_)) => fs.fail(damage),
+        let mut ext = Self::assemble(disk, volume.start, superblock, options)?;
+        match ext.recover(Budget::new(options.memory).tables) {
+            Err(damage @ Error::Damaged(_)) => ext.note(damage),
             other => other?,
         }
-        Ok(fs)
-    }
-
-    /// Frees what is still held and nameless, writes everything home and marks the volume clean.
-    pub fn unmount(mut self) -> Result<D> {
-        self.set_waiting(true);
-        self.holds.clear();
-        let settled = if self.is_read_only() { Ok(()) } else { self.settle_orphans() };
-        self.sync()?;
-        self.store.close(matches!(self.failure, Some(Error::Damaged(_))))?;
-        settled.map(|()| self.store.device.disk)
+        Ok(ext)
     }
 
     /// A file system that has looked at nothing but its superblock, and uses no journal.
@@ -72,89 +63,120 @@ impl<D: Drive> FileSystem<D> {
         superblock: Box<Superblock>,
         options: MountOptions,
     ) -> Result<Self> {
-        let geometry = Geometry::new(&superblock)?;
-        let budget = Budget::new(options.memory);
+        let (geometry, budget) = (Geometry::new(&superblock)?, Budget::new(options.memory));
+        let spare = budget.tables.checked_sub(geometry.groups as usize * Tables::BYTES_PER_GROUP);
         let device = Device::new(disk, start, geometry.block_shift, budget.transfer);
-        Ok(FileSystem {
-            store: Store::new(device, superblock, budget.cache, options.now),
-            geometry,
-            recent_groups: Default::default(),
-            allocator: Allocator::default(),
-            names: Names::new(budget.indexes),
-            holds: Holds::new(budget.holds),
+        Ok(Ext {
+            names: Names::new(spare.ok_or(Unsupported::TooManyGroups)?),
+            pool: Pool::new(Store::new(device, superblock, budget.cache, options.now), geometry),
+            chores: Vec::new(),
+            clock: None,
+            start,
             read_only: options.read_only,
             failure: None,
+            last_detailed: None,
         })
     }
 
-    fn recover(&mut self) -> Result<()> {
-        let has_journal = self.store.superblock.has_journal();
-        if has_journal {
-            self.open_journal()?;
-        } else if self.store.superblock.needs_recovery() {
+    fn recover(&mut self, replay_memory: usize) -> Result<()> {
+        let pool = &mut self.pool;
+        // A descriptor that looks damaged may have a sound copy in the journal.
+        let mut surveyed = pool.survey();
+        if pool.store.superblock.has_journal() {
+            open_journal(pool).map_err(|error| surveyed.err().unwrap_or(error))?;
+        } else if pool.store.superblock.needs_recovery() {
             return Err(Damage::Superblock("call for recovery without a journal").into());
         }
-        let interrupted = self.store.superblock.needs_recovery()
-            || self.store.journal.as_ref().is_some_and(Journal::needs_replay);
-        let index_memory = self.names.indexes.memory;
+        let interrupted = pool.store.superblock.needs_recovery()
+            || pool.store.journal.as_ref().is_some_and(Journal::needs_replay);
         if interrupted {
-            self.map_journal()?;
-            self.names.indexes.memory -= self.store.read_log(index_memory)?;
-            self.reload_superblock()?;
+            map_journal(pool)?;
+            pool.store.read_log(replay_memory)?;
+            reload_superblock(pool)?;
+            surveyed = pool.survey();
         }
-        self.survey_groups()?;
-        let root = self.raw_inode(ROOT)?;
-        if self.check_inode(ROOT, root)?.kind != Kind::Directory || root.links < 2 {
+        if !pool.store.superblock.is_sealed() {
+            return Err(Damage::Superblock("checksum").into());
+        }
+        pool.store.note_journal_error();
+        surveyed?;
+        let root = RawInode::load(pool, ROOT)?;
+        if Inode::check(&pool.geometry, ROOT, root)?.kind != vfs::Kind::Directory || root.links == 0
+        {
             return Err(Damage::Inode(ROOT.0, "type or link count").into());
         }
         if self.is_read_only() {
             return Ok(());
         }
         if interrupted {
-            self.store.replay()?;
-            self.names.indexes.memory = index_memory;
+            self.pool.store.replay()?;
         }
-        self.settle_orphans()
-    }
-
-    /// The log may hold a newer superblock, but not that of another volume.
-    fn reload_superblock(&mut self) -> Result<()> {
-        let (block, offset) = self.store.superblock_place();
-        let logged: Superblock = read_at(self.store.read(block, Content::Superblock)?, offset);
-        if Geometry::new(&logged).ok() != Some(self.geometry) || !logged.has_journal() {
-            return Err(Damage::Journal("copy of the superblock").into());
-        }
-        self.store.totals = Totals::of(&logged);
-        *self.store.superblock = logged;
-        self.store.note_journal_error();
-        Ok(())
-    }
-
-    fn journal_inode(&mut self) -> Result<Inode> {
-        if self.store.superblock.journal_inode != JOURNAL.0 {
-            return Err(Damage::Superblock("journal inode").into());
-        }
-        let raw = self.raw_inode(JOURNAL)?;
-        self.check_inode(JOURNAL, raw)
-    }
-
-    fn open_journal(&mut self) -> Result<()> {
-        let inode = self.journal_inode()?;
-        let first = self.map_solid(&inode, 0, 1)?.start;
-        let blocks = self.geometry.split(inode.size()).0.min(self.geometry.blocks);
-        self.store.open_journal(first, blocks)
-    }
-
-    /// Learns where the journal's blocks lie. This waits until they are needed.
-    #[cold]
-    pub(crate) fn map_journal(&mut self) -> Result<()> {
-        let inode = self.journal_inode()?;
-        while let Some(rest) = self.store.journal.as_ref().map(Journal::unmapped)
-            && !rest.is_empty()
+        self.settle_orphans()?;
+        let Some(mut file) = OrphanFile::open(&mut self.pool)? else { return Ok(()) };
+        while let Some(index) =
+            self.transaction(TRANSACTION_BLOCKS, |pool, _| file.move_one(pool))?
         {
-            let run: Run = self.map_solid(&inode, rest.start, rest.len() as u32)?;
-            self.store.journal.as_mut().map_or(Ok(()), |journal| journal.add_piece(run))?;
+            file.index = index;
+            self.settle_orphans()?;
         }
         Ok(())
     }
+
+    /// Frees or trims every orphan, whoever has it open.
+    fn settle_orphans(&mut self) -> Result<()> {
+        self.do_chores()?;
+        self.reading(|pool, _| orphans::check_list(pool))?;
+        while let Some(chore) = self.reading(|pool, _| Chore::first(pool))? {
+            self.chores.push(chore);
+            self.do_chores()?;
+        }
+        Ok(())
+    }
+
+    /// Frees what is still open and nameless, writes everything home and marks the volume clean.
+    pub(crate) fn close(&mut self) -> Result<()> {
+        self.set_waiting(true);
+        let settled = if self.is_read_only() { Ok(()) } else { self.settle_orphans() };
+        self.commit()?;
+        self.pool.store.close(matches!(self.failure, Some(Error::Damaged(_))))?;
+        self.read_only = true;
+        settled
+    }
+}
+
+/// The log may hold a newer superblock, but not that of another volume.
+fn reload_superblock(pool: &mut Pool<impl Drive>) -> Result<()> {
+    let (block, offset) = pool.store.superblock_place();
+    let logged: Superblock = read_at(pool.store.read(block, Content::Superblock)?, offset);
+    if Geometry::new(&logged).ok().as_ref() != Some(&pool.geometry) || !logged.has_journal() {
+        return Err(Damage::Journal("copy of the superblock").into());
+    }
+    pool.store.totals = Totals::of(&logged);
+    *pool.store.superblock = logged;
+    Ok(())
+}
+
+fn journal_inode(pool: &mut Pool<impl Drive>) -> Result<Inode> {
+    if pool.store.superblock.journal_inode != JOURNAL.0 {
+        return Err(Damage::Superblock("journal inode").into());
+    }
+    Inode::load_hidden(pool, JOURNAL)
+}
+
+fn open_journal(pool: &mut Pool<impl Drive>) -> Result<()> {
+    let inode = journal_inode(pool)?;
+    let first = inode.map_solid(pool, 0, 1)?.start;
+    let blocks = pool.geometry.split(inode.size()).0.min(pool.geometry.blocks);
+    pool.store.open_journal(first, blocks)
+}
+
+/// Learns where the journal's blocks lie. This is put off until they are needed.
+pub(crate) fn map_journal(pool: &mut Pool<impl Drive>) -> Result<()> {
+    while let Some(rest) = pool.store.journal.as_ref().map(Journal::unmapped)
+        && !rest.is_empty()
+    {
+        let run = journal_inode(pool)?.map_solid(pool, rest.start, rest.len() as u32)?;
+        pool.store.journal.as_mut().map_or(Ok(()), |journal| journal.add_piece(run))?;
+    }
+    Ok(())
 }

@@ -5,11 +5,13 @@
 //! | header | entry, name | entry, name | 0 |   ...   | value | value |
 //! ```
 
+use core::mem::offset_of;
 use core::ops::Range;
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::{read_at, write_at};
+use super::checksum::{crc32c, crc32c_without};
+use super::{BlockNo, read_at, write_at};
 
 pub const MAGIC: u32 = 0xEA02_0000;
 
@@ -20,6 +22,8 @@ pub struct Key(u8, &'static [u8]);
 impl Key {
     pub const ACCESS_ACL: Key = Key(2, b"");
     pub const DEFAULT_ACL: Key = Key(3, b"");
+    /// What of an inode's inline content does not fit in place of its map.
+    pub const INLINE_DATA: Key = Key(7, b"data");
 }
 
 /// The start of a block of attributes. In an inode there is only the magic number.
@@ -32,8 +36,25 @@ pub struct BlockHeader {
     blocks: u32,
     /// Of the entries' hashes. Linux finds blocks to share by it, and leaves alone one with 0.
     hash: u32,
-    pub checksum: u32,
+    checksum: u32,
     reserved: [u32; 3],
+}
+
+impl BlockHeader {
+    const CHECKSUM: usize = offset_of!(BlockHeader, checksum);
+
+    fn checksum(volume_seed: u32, block: BlockNo, bytes: &[u8]) -> u32 {
+        let seed = crc32c(volume_seed, u64::from(block.0).as_bytes());
+        crc32c_without(seed, bytes, Self::CHECKSUM..Self::CHECKSUM + size_of::<u32>())
+    }
+
+    pub fn is_sealed(volume_seed: u32, block: BlockNo, bytes: &[u8]) -> bool {
+        read_at::<u32>(bytes, Self::CHECKSUM) == Self::checksum(volume_seed, block, bytes)
+    }
+
+    pub fn seal(volume_seed: u32, block: BlockNo, bytes: &mut [u8]) {
+        write_at(bytes, Self::CHECKSUM, &Self::checksum(volume_seed, block, bytes));
+    }
 }
 
 #[derive(FromBytes, IntoBytes, Immutable)]
@@ -108,6 +129,18 @@ impl Area {
         if self == Area::Block {
             write_at(bytes, 0, &BlockHeader { hash: 0, ..read_at(bytes, 0) });
         }
+    }
+
+    /// Takes an attribute out of the list. The room of its value stays unused.
+    pub fn remove(bytes: &mut [u8], found: &Found) {
+        let length = |at| Entry::room_for(read_at::<Entry>(bytes, at).name_length.into());
+        let (next, mut end) = (found.entry + length(found.entry), found.entry);
+        while read_at::<u32>(bytes, end) != 0 {
+            end += length(end);
+        }
+        let end = end.min(bytes.len());
+        bytes.copy_within(next.min(end)..end, found.entry);
+        bytes[end - (next - found.entry).min(end)..end].fill(0);
     }
 
     /// Whether these attributes fit in an area of `length` bytes.

@@ -5,11 +5,12 @@
 //!  \_____ length ______/
 //! ```
 //!
-//! A record with inode 0 is all slack. The blocks of a hashed index look like such records.
+//! A record with inode 0 is all slack. On a volume with checksums the last record is such a one,
+//! and holds the checksum.
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::{InodeNo, write_at};
+use super::{InodeNo, read_at, write_at};
 use crate::{Damage, Result};
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
@@ -22,8 +23,12 @@ pub struct Header {
     pub type_byte: u8,
 }
 
+/// Starts the record that holds a block's checksum.
+pub const TAIL: Header =
+    Header { inode: 0, length: TAIL_SIZE as u16, name_length: 0, type_byte: 0xDE };
+pub const TAIL_SIZE: usize = size_of::<Header>() + size_of::<u32>();
+
 /// The least room that a record with a name of this length takes.
-#[inline]
 pub const fn room_for(name_length: usize) -> usize {
     (size_of::<Header>() + name_length).next_multiple_of(4)
 }
@@ -38,8 +43,17 @@ pub struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
+    /// One that lies nowhere yet.
+    pub fn new(name: &'a [u8], inode: InodeNo, type_byte: u8) -> Record<'a> {
+        let (length, name_length) = (room_for(name.len()) as u16, name.len() as u8);
+        Record {
+            offset: 0,
+            header: Header { inode: inode.0, length, name_length, type_byte },
+            name,
+        }
+    }
+
     /// The record at `offset` in a block of the directory `dir`.
-    #[inline(always)]
     pub fn parse(dir: InodeNo, block: &'a [u8], offset: usize) -> Result<Record<'a>> {
         let parse = || {
             let (header, _) = Header::read_from_prefix(block.get(offset..)?).ok()?;
@@ -50,42 +64,41 @@ impl<'a> Record<'a> {
         parse().ok_or(Damage::Directory(dir.0).into())
     }
 
-    #[inline]
     pub fn end(&self) -> usize {
         self.offset + usize::from(self.header.length)
     }
 
-    #[inline]
+    /// Whether it is the entry with this name. On a few bytes, a loop costs less than `memcmp`.
+    pub fn is(&self, name: &[u8]) -> bool {
+        self.name.len() == name.len() && self.is_live() && self.name.iter().eq(name)
+    }
+
     pub fn is_live(&self) -> bool {
         self.header.inode != 0
     }
 
     /// Whether it names something other than the directory itself or its parent.
-    #[inline]
     pub fn is_child(&self) -> bool {
-        self.is_live() && !is_dot(self.name)
+        self.is_live() && !matches!(self.name, [b'.'] | [b'.', b'.'])
     }
 
     /// The bytes that it needs for itself. The rest of its length is slack.
-    #[inline]
     pub fn used(&self) -> usize {
         if self.is_live() { room_for(self.name.len()) } else { 0 }
     }
 
-    #[inline]
     pub fn slack(&self) -> usize {
         usize::from(self.header.length) - self.used()
     }
 }
 
-/// The first record of a block, from the one at `offset` on, for which `wanted` is true.
-#[inline(always)]
+/// The first record of a block for which `wanted` is true.
 pub fn find<'a>(
     dir: InodeNo,
     block: &'a [u8],
-    mut offset: usize,
     mut wanted: impl FnMut(&Record<'a>) -> bool,
 ) -> Result<Option<Record<'a>>> {
+    let mut offset = 0;
     while offset < block.len() {
         let record = Record::parse(dir, block, offset)?;
         if wanted(&record) {
@@ -96,17 +109,30 @@ pub fn find<'a>(
     Ok(None)
 }
 
-/// Writes a record of `length` bytes at the start of `room`.
-#[inline]
-pub fn write(room: &mut [u8], length: usize, name: &[u8], inode: InodeNo, type_byte: u8) {
-    let name_length = name.len() as u8;
-    write_at(room, 0, &Header { inode: inode.0, length: length as u16, name_length, type_byte });
-    // `e2fsck` wants a NUL after `.` and `..`; the name covers what it needs of this word.
-    write_at(room, room_for(name.len()) - 4, &0u32);
-    write_at(room, size_of::<Header>(), name);
+/// Calls `visit` with each record of a block.
+pub fn each<'a>(dir: InodeNo, block: &'a [u8], mut visit: impl FnMut(&Record<'a>)) -> Result<()> {
+    let never = |record: &Record<'a>| {
+        visit(record);
+        false
+    };
+    find(dir, block, never).map(drop)
 }
 
-#[inline]
-pub fn is_dot(name: &[u8]) -> bool {
-    matches!(name, [b'.'] | [b'.', b'.'])
+/// Makes a chain of these records, with all the slack in the last, out of `room`. They must fit.
+pub fn pack<'a>(room: &mut [u8], records: impl IntoIterator<Item = Record<'a>>) {
+    room.fill(0);
+    let (mut last, mut end) = (0, 0);
+    for Record { header, name, .. } in records {
+        (last, end) = (end, end + room_for(name.len()));
+        write(&mut room[last..], &Record::new(name, InodeNo(header.inode), header.type_byte));
+    }
+    write_at(room, last, &Header { length: (room.len() - last) as u16, ..read_at(room, last) });
+}
+
+/// Writes a record at the start of `room`.
+pub fn write(room: &mut [u8], record: &Record) {
+    write_at(room, 0, &record.header);
+    // `e2fsck` wants a NUL after `.` and `..`; the name covers what it needs of this word.
+    write_at(room, room_for(record.name.len()) - 4, &0u32);
+    write_at(room, size_of::<Header>(), record.name);
 }

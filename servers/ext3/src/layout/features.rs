@@ -10,56 +10,75 @@ pub mod compat {
     pub const HAS_JOURNAL: u32 = 0x4;
     pub const EXT_ATTR: u32 = 0x8;
     pub const DIR_INDEX: u32 = 0x20;
+    pub const SPARSE_SUPER2: u32 = 0x200;
+    pub const ORPHAN_FILE: u32 = 0x1000;
 }
 
 pub mod incompat {
     pub const FILETYPE: u32 = 0x2;
     pub const NEEDS_RECOVERY: u32 = 0x4;
     pub const JOURNAL_DEVICE: u32 = 0x8;
+    pub const META_BG: u32 = 0x10;
+    pub const EXTENT: u32 = 0x40;
+    /// `64bit`: room for wide block numbers, in descriptors of 64 bytes.
+    pub const WIDE: u32 = 0x80;
+    pub const FLEX_BG: u32 = 0x200;
+    pub const CSUM_SEED: u32 = 0x2000;
+    pub const LARGE_DIR: u32 = 0x4000;
+    pub const INLINE_DATA: u32 = 0x8000;
 
-    pub(super) const READ: u32 = FILETYPE | NEEDS_RECOVERY;
+    pub(super) const WRITTEN: u32 = FILETYPE
+        | NEEDS_RECOVERY
+        | META_BG
+        | EXTENT
+        | WIDE
+        | FLEX_BG
+        | CSUM_SEED
+        | LARGE_DIR
+        | INLINE_DATA;
 }
 
 pub mod ro_compat {
     pub const SPARSE_SUPER: u32 = 0x1;
     pub const LARGE_FILE: u32 = 0x2;
+    pub const HUGE_FILE: u32 = 0x8;
+    pub const UNINIT_BG: u32 = 0x10;
+    pub const DIR_NLINK: u32 = 0x20;
+    pub const EXTRA_ISIZE: u32 = 0x40;
+    pub const BIGALLOC: u32 = 0x200;
     pub const METADATA_CSUM: u32 = 0x400;
+    /// The orphan file may have entries.
+    pub const ORPHAN_PRESENT: u32 = 0x1_0000;
 
-    pub(super) const WRITTEN: u32 = SPARSE_SUPER | LARGE_FILE;
+    pub(super) const WRITTEN: u32 = SPARSE_SUPER
+        | LARGE_FILE
+        | HUGE_FILE
+        | UNINIT_BG
+        | DIR_NLINK
+        | EXTRA_ISIZE
+        | METADATA_CSUM
+        | ORPHAN_PRESENT;
 }
 
-/// What `mke2fs` calls the features that are not fully supported.
-const COMPAT_NAMES: &[(u32, &str)] = &[(0x200, "sparse_super2"), (0x1000, "orphan_file")];
-const INCOMPAT_NAMES: &[(u32, &str)] = &[
-    (0x40, "extent"),
-    (0x80, "64bit"),
-    (0x200, "flex_bg"),
-    (0x10, "meta_bg"),
-    (0x100, "mmp"),
-    (0x400, "ea_inode"),
-    (0x2000, "metadata_csum_seed"),
-    (0x4000, "large_dir"),
-    (0x8000, "inline_data"),
-    (0x1_0000, "encrypt"),
-    (0x2_0000, "casefold"),
-];
-const RO_COMPAT_NAMES: &[(u32, &str)] = &[
-    (0x400, "metadata_csum"),
-    (0x8, "huge_file"),
-    (0x10, "uninit_bg"),
-    (0x20, "dir_nlink"),
-    (0x40, "extra_isize"),
+/// Features, with the names that `mke2fs` gives them.
+type Named = &'static [(u32, &'static str)];
+
+const READ_ONLY: Named = &[
     (0x100, "quota"),
-    (0x200, "bigalloc"),
+    (ro_compat::BIGALLOC, "bigalloc"),
     (0x1000, "read-only"),
     (0x2000, "project"),
+    (0x4000, "shared_blocks"),
     (0x8000, "verity"),
 ];
+/// Incompatible features that make no difference to what is read here.
+const READABLE: Named = &[(0x100, "mmp"), (0x400, "ea_inode"), (0x2_0000, "casefold")];
+const REFUSED: Named = &[(0x1, "compression"), (0x1000, "dirdata"), (0x1_0000, "encrypt")];
 
 /// The name of one of `features`, if there are any.
-fn name(features: u32, names: &[(u32, &'static str)]) -> Option<&'static str> {
-    let known = names.iter().find(|(bit, _)| features & bit != 0);
-    (features != 0).then(|| known.map_or("unknown", |&(_, name)| name))
+fn name(features: u32, names: Named) -> Option<&'static str> {
+    let known = || names.iter().find(|(bit, _)| features & bit != 0);
+    (features != 0).then(|| known().map_or("unknown", |&(_, name)| name))
 }
 
 impl Superblock {
@@ -69,13 +88,14 @@ impl Superblock {
         if journal_elsewhere || self.incompat & incompat::JOURNAL_DEVICE != 0 {
             return Err(Unsupported::ExternalJournal);
         }
-        name(self.incompat & !incompat::READ, INCOMPAT_NAMES)
-            .or(name(self.compat & 0x1200, COMPAT_NAMES))
-            .map_or(Ok(()), |name| Err(Unsupported::Feature(name)))
+        let readable = READABLE.iter().fold(incompat::WRITTEN, |all, (bit, _)| all | bit);
+        let refused = name(self.incompat & !readable, REFUSED);
+        refused.map_or(Ok(()), |name| Err(Unsupported::Feature(name)))
     }
 
     /// A feature that this library can read but would get wrong in writing.
     pub fn read_only_feature(&self) -> Option<&'static str> {
-        name(self.ro_compat & !ro_compat::WRITTEN, RO_COMPAT_NAMES)
+        name(self.ro_compat & !ro_compat::WRITTEN, READ_ONLY)
+            .or(name(self.incompat & !incompat::WRITTEN, READABLE))
     }
 }

@@ -1,8 +1,10 @@
 //! The superblock: the volume's sizes, features and state.
 
+use core::mem::offset_of;
+
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::checksum::crc32c;
+use super::checksum::{crc32c, steer};
 pub use super::features::{compat, incompat, ro_compat};
 
 /// Where the superblock lies in the volume, whatever the block size.
@@ -15,8 +17,9 @@ pub const STATE_CLEAN: u16 = 1;
 pub const STATE_ERRORS: u16 = 2;
 
 pub const ON_ERROR_READ_ONLY: u16 = 2;
-pub const HASH_HALF_MD4: u8 = 1;
+pub const CHECKSUM_CRC32C: u8 = 1;
 pub const FLAG_SIGNED_HASH: u32 = 1;
+pub const FLAG_UNSIGNED_HASH: u32 = 2;
 pub const JOURNAL_BACKUP_BLOCKS: u8 = 1;
 
 #[derive(Clone, FromBytes, IntoBytes, Immutable)]
@@ -30,9 +33,9 @@ pub struct Superblock {
     pub first_data_block: u32,
     /// The block size is 1024 shifted left by this.
     pub log_block_size: u32,
-    pub log_fragment_size: u32,
+    pub log_cluster_size: u32,
     pub blocks_per_group: u32,
-    pub fragments_per_group: u32,
+    pub clusters_per_group: u32,
     pub inodes_per_group: u32,
     pub mount_time: u32,
     pub write_time: u32,
@@ -58,7 +61,9 @@ pub struct Superblock {
     pub ro_compat: u32,
     pub uuid: [u8; 16],
     pub label: [u8; 16],
-    pub last_mounted_on: [u8; 64],
+    pub last_mounted_on: [u8; 60],
+    /// The end of that path, past its NUL, where nobody looks. See [`Superblock::seal`].
+    pub counterweight: u32,
     pub compression: u32,
     pub preallocate: [u8; 2],
     /// Blocks kept free behind the descriptors so that the volume can grow.
@@ -76,6 +81,7 @@ pub struct Superblock {
     pub format_time: u32,
     /// A copy of the journal inode's block numbers and size.
     pub journal_backup: [u32; 17],
+    /// The high halves of the counts of all, reserved and free blocks.
     pub high_counts: [u32; 3],
     pub min_extra_inode_size: u16,
     pub want_extra_inode_size: u16,
@@ -106,10 +112,26 @@ impl Superblock {
         self.incompat & incompat::NEEDS_RECOVERY != 0
     }
 
-    /// Brings the checksum up to date, if the volume has checksums.
+    /// What the checksum is off by. 0 if the volume has none.
+    fn checksum_error(&self) -> u32 {
+        let sum = || crc32c(!0, &self.as_bytes()[..offset_of!(Self, checksum)]);
+        if self.ro_compat & ro_compat::METADATA_CSUM == 0 { 0 } else { sum() ^ self.checksum }
+    }
+
+    pub fn is_sealed(&self) -> bool {
+        self.checksum_error() == 0
+    }
+
+    /// Makes the checksum right. It lies in the second sector, and all that ever changes in the
+    /// first, so a power cut between the two would leave a volume that Linux and `e2fsck` refuse.
+    /// Hence the checksum stays as it is, and a spare word of the first sector is set to suit it.
     pub fn seal(&mut self) {
+        const DISTANCE: usize =
+            offset_of!(Superblock, checksum) - offset_of!(Superblock, counterweight);
         if self.ro_compat & ro_compat::METADATA_CSUM != 0 {
-            self.checksum = crc32c(!0, &self.as_bytes()[..core::mem::offset_of!(Self, checksum)]);
+            let [.., end_of_path] = &mut self.last_mounted_on;
+            *end_of_path = 0;
+            self.counterweight ^= steer::<DISTANCE>(self.checksum_error());
         }
     }
 }

@@ -1,274 +1,293 @@
-//! Finding, adding and removing the entries of one directory.
-//!
-//! A hashed index that Linux left on the disk is read as the plain list that it also is. The first
-//! change clears the flag that announces it, as Linux's own ext2 driver does.
+//! The blocks of a directory, and the entries in one block.
+
+use alloc::borrow::Cow;
+use alloc::vec::Vec;
 
 use disk::{Content, Drive};
+use vfs::Kind;
 
-use super::{Node, hash, same};
+use crate::file::Span;
 use crate::layout::entry::{self, Header, Record, room_for};
-use crate::layout::{BlockNo, Inode, RawInode};
-use crate::limits::MAX_DIRECTORY;
-use crate::{Damage, Error, FileSystem, InodeNo, Kind, ROOT, Result};
+use crate::layout::{self, BlockNo, Geometry, Inode, RawInode, flag, index, read_at, write_at};
+use crate::limits::max_directory_size;
+use crate::pool::Pool;
+use crate::{Damage, Error, InodeNo, ROOT, Result};
+
+/// A working copy of a directory's inode.
+#[derive(Clone, Copy)]
+pub struct Directory {
+    pub inode: Inode,
+}
 
 /// An entry, and where it lies.
 #[derive(Clone, Copy)]
 pub struct Place {
     /// The index of its block in the directory.
-    index: u32,
-    block: BlockNo,
+    pub index: u32,
     offset: usize,
-    pub header: Header,
+    header: Header,
 }
 
 impl Place {
-    #[inline]
-    fn of(record: Record, index: u32, block: BlockNo) -> Place {
-        Place { index, block, offset: record.offset, header: record.header }
+    pub fn of(record: Record, index: u32) -> Place {
+        Place { index, offset: record.offset, header: record.header }
     }
 }
 
-impl<D: Drive> FileSystem<D> {
+/// What an entry for this kind says.
+pub fn type_byte(geometry: &Geometry, kind: Kind) -> u8 {
+    if geometry.typed_entries { layout::type_byte(kind) } else { 0 }
+}
+
+/// The bytes in a block that entries can take.
+pub fn capacity(geometry: &Geometry) -> usize {
+    geometry.block_size() - geometry.checksum_seed.map_or(0, |_| entry::TAIL_SIZE)
+}
+
+impl Directory {
     /// A directory that has not been removed.
-    #[inline]
-    pub(super) fn directory(&mut self, no: InodeNo) -> Result<Inode> {
-        match self.inode(no)? {
+    pub fn open(pool: &mut Pool<impl Drive>, no: InodeNo) -> Result<Directory> {
+        match Inode::load(pool, no)? {
             inode if inode.kind != Kind::Directory => Err(Error::NotADirectory),
             inode if inode.raw.links == 0 => Err(Error::NotFound),
-            inode => Ok(inode),
+            inode => Ok(Directory { inode }),
         }
     }
 
-    #[inline]
-    pub(super) fn block_count(&self, dir: &Inode) -> u32 {
-        self.geometry.split(dir.size()).0
-    }
-
-    /// One block of a directory. If it has to be read, so are those that lie right behind it.
-    #[inline]
-    pub(super) fn entries(&mut self, dir: &Inode, index: u32) -> Result<(BlockNo, &[u8])> {
-        let block = self.map_solid(dir, index, 1)?.start;
-        if !self.store.is_cached(block) {
-            let run = self.map_solid(dir, index, self.block_count(dir) - index)?;
-            self.store.prefetch(run, Content::Directory)?;
+    /// The same, to change. Inline entries are only ever read, so they move to a block.
+    pub fn open_to_change(pool: &mut Pool<impl Drive>, no: InodeNo) -> Result<Directory> {
+        let mut dir = Directory::open(pool, no)?;
+        if dir.inode.has(flag::INLINE) {
+            let records = dir.inline_records(pool)?;
+            dir.inode.drop_inline_content(pool)?;
+            dir.inode.set_size(0);
+            dir.grow(pool)?;
+            dir.rewrite(pool, 0)?.copy_from_slice(&records);
+            dir.inode.store(pool)?;
         }
-        Ok((block, self.store.read(block, Content::Directory)?))
+        Ok(dir)
     }
 
-    /// The first entry for which `wanted` is true, by reading through the directory.
-    #[inline]
-    pub(super) fn search(
-        &mut self,
-        dir: &Inode,
-        mut wanted: impl FnMut(&Record) -> bool,
+    /// Gives a new directory its first block, with `.` and `..`.
+    pub fn start(pool: &mut Pool<impl Drive>, mut inode: Inode, parent: InodeNo) -> Result<Inode> {
+        inode.start_map(&pool.geometry);
+        let mut dir = Directory { inode };
+        let dots = dir.dots(&pool.geometry, parent);
+        dir.grow(pool)?;
+        entry::pack(dir.rewrite(pool, 0)?, dots);
+        Ok(dir.inode)
+    }
+
+    pub fn dots(&self, geometry: &Geometry, parent: InodeNo) -> [Record<'static>; 2] {
+        let type_byte = type_byte(geometry, Kind::Directory);
+        [Record::new(b".", self.inode.no, type_byte), Record::new(b"..", parent, type_byte)]
+    }
+
+    /// Stores it after a change to its entries.
+    pub fn store(&mut self, pool: &mut Pool<impl Drive>) -> Result<()> {
+        self.inode.touch(pool.now);
+        self.inode.store(pool)
+    }
+
+    pub fn damage(&self) -> Error {
+        Damage::Directory(self.inode.no.0).into()
+    }
+
+    pub fn blocks(&self, geometry: &Geometry) -> u32 {
+        if self.inode.has(flag::INLINE) { 1 } else { geometry.split(self.inode.size()).0 }
+    }
+
+    /// Whether it has an index that can be used.
+    pub fn is_indexed(&self, geometry: &Geometry) -> bool {
+        let flags = self.inode.raw.flags & (flag::INDEXED | flag::INLINE | flag::CASEFOLD);
+        flags == flag::INDEXED && geometry.hasher.is_some()
+    }
+
+    fn locate(&self, pool: &mut Pool<impl Drive>, index: u32) -> Result<BlockNo> {
+        Ok(self.inode.map_solid(pool, index, 1)?.start)
+    }
+
+    /// All of one block.
+    pub fn block<'a>(&self, pool: &'a mut Pool<impl Drive>, index: u32) -> Result<&'a [u8]> {
+        let block = self.locate(pool, index)?;
+        pool.read(&self.inode, block, Content::Directory)
+    }
+
+    /// `length` bytes of one block, to change.
+    pub fn edit<'a>(
+        &self,
+        pool: &'a mut Pool<impl Drive>,
+        index: u32,
+        offset: usize,
+        length: usize,
+    ) -> Result<&'a mut [u8]> {
+        let block = self.locate(pool, index)?;
+        pool.edit(&self.inode, block, Content::Directory, offset..offset + length)
+    }
+
+    /// The room for records in one block, to fill anew.
+    pub fn rewrite<'a>(&self, pool: &'a mut Pool<impl Drive>, index: u32) -> Result<&'a mut [u8]> {
+        let (capacity, size) = (capacity(&pool.geometry), pool.geometry.block_size());
+        let (records, tail) = self.edit(pool, index, 0, size)?.split_at_mut(capacity);
+        if !tail.is_empty() {
+            write_at(tail, 0, &entry::TAIL);
+        }
+        Ok(records)
+    }
+
+    /// The chain of records in one block.
+    pub fn records<'a>(&self, pool: &'a mut Pool<impl Drive>, index: u32) -> Result<Cow<'a, [u8]>> {
+        if self.inode.has(flag::INLINE) {
+            return self.inline_records(pool).map(Cow::Owned);
+        }
+        let capacity = capacity(&pool.geometry);
+        let bytes = self.block(pool, index)?;
+        let has_no_tail = self.inode.has(flag::INDEXED) && index::start_in(bytes).is_some();
+        Ok(Cow::Borrowed(if has_no_tail { bytes } else { &bytes[..capacity] }))
+    }
+
+    /// Inline content is the parent's number and two chains, the first ending with the inode's map.
+    /// This makes of it the block that the directory would otherwise have.
+    fn inline_records(&self, pool: &mut Pool<impl Drive>) -> Result<Vec<u8>> {
+        let content = self.inode.inline_content(pool)?;
+        let (first, second) =
+            content.split_at_checked(size_of_val(&self.inode.raw.map)).ok_or(self.damage())?;
+        let mut records = self.dots(&pool.geometry, InodeNo(read_at(first, 0))).to_vec();
+        for chain in [&first[size_of::<InodeNo>()..], second] {
+            entry::each(self.inode.no, chain, |record| {
+                records.extend(record.is_child().then_some(*record))
+            })?;
+        }
+        let mut block = alloc::vec![0; capacity(&pool.geometry)];
+        if records.iter().map(Record::used).sum::<usize>() > block.len() {
+            return Err(self.damage());
+        }
+        entry::pack(&mut block, records);
+        Ok(block)
+    }
+
+    /// For a reader who will want most of the blocks: if this one has to be read, so are those that
+    /// lie right behind it.
+    pub fn read_ahead(&self, pool: &mut Pool<impl Drive>, index: u32) -> Result<()> {
+        let rest = self.blocks(&pool.geometry) - index;
+        if rest > 1
+            && let block = self.locate(pool, index)?
+            && !pool.store.is_cached(block)
+        {
+            let run = self.inode.map_solid(pool, index, rest)?;
+            pool.store.prefetch(run, Content::Directory)?;
+        }
+        Ok(())
+    }
+
+    /// Adds a block, and returns its index. The caller fills all of it.
+    pub fn grow(&mut self, pool: &mut Pool<impl Drive>) -> Result<u32> {
+        let index = self.blocks(&pool.geometry);
+        let size = pool.geometry.bytes_in(index + 1);
+        if size >= max_directory_size(&pool.geometry) {
+            return Err(Error::NoSpace);
+        }
+        match self.inode.map(pool, index, 1)? {
+            // With the feature `dir_prealloc`, a directory has blocks in reserve past its end.
+            Span::Mapped(run) => pool.adopt(&self.inode, run.start, Content::Directory)?,
+            Span::Hole(_) => {
+                let block = self.inode.fill_hole(pool, index, 1)?.start;
+                pool.fresh(&self.inode, block, Content::Directory)?;
+            }
+        }
+        self.inode.set_size(size);
+        Ok(index)
+    }
+
+    /// The first entry of one block for which `wanted` is true.
+    pub fn find_in(
+        &self,
+        pool: &mut Pool<impl Drive>,
+        index: u32,
+        wanted: impl FnMut(&Record) -> bool,
     ) -> Result<Option<Place>> {
-        for index in 0..self.block_count(dir) {
-            let (block, bytes) = self.entries(dir, index)?;
-            if let Some(record) = entry::find(dir.no, bytes, 0, &mut wanted)? {
-                return Ok(Some(Place::of(record, index, block)));
-            }
-        }
-        Ok(None)
+        let records = self.records(pool, index)?;
+        Ok(entry::find(self.inode.no, &records, wanted)?.map(|record| Place::of(record, index)))
     }
 
-    /// The entry with this name, which is not `.` or `..`.
-    pub(super) fn find(&mut self, dir: &Inode, name: &[u8]) -> Result<Option<Place>> {
-        if self.block_count(dir) > 1 && !self.names.indexes.knows(dir.no) {
-            self.build_index(dir).inspect_err(|_| self.names.indexes.remove(dir.no))?;
+    /// Adds an entry to one block. Returns false if no record there has enough slack.
+    pub fn add_in(&self, pool: &mut Pool<impl Drive>, index: u32, new: Record) -> Result<bool> {
+        let found = self.find_in(pool, index, |record| record.slack() >= new.used())?;
+        let Some(Place { offset, header, .. }) = found else { return Ok(false) };
+        // The new record takes all the slack of the one that it is put behind.
+        let used = if header.inode == 0 { 0 } else { room_for(header.name_length.into()) };
+        let (old, room) = self.edit(pool, index, offset, used + new.used())?.split_at_mut(used);
+        if used > 0 {
+            write_at(old, 0, &Header { length: used as u16, ..header });
         }
-        let is_it = |record: &Record| record.is_live() && same(record.name, name);
-        let (hash, mut tried) = (hash(name), 0);
-        while let Some(index) = self.names.indexes.get(dir.no) {
-            let Some(position) = index.candidates(hash).nth(tried) else { return Ok(None) };
-            let (index, offset) = self.geometry.split(position.into());
-            let (block, bytes) = self.entries(dir, index)?;
-            let record = Record::parse(dir.no, bytes, offset)?;
-            if is_it(&record) {
-                return Ok(Some(Place::of(record, index, block)));
-            }
-            tried += 1;
-        }
-        self.search(dir, is_it)
+        entry::write(
+            room,
+            &Record { header: Header { length: header.length - used as u16, ..new.header }, ..new },
+        );
+        Ok(true)
     }
 
-    #[cold]
-    fn build_index(&mut self, dir: &Inode) -> Result<()> {
-        self.names.indexes.add(dir.no);
-        let blocks = self.block_count(dir);
-        for number in 0..blocks {
-            let mut names = 0;
-            let (block, bytes) = self.entries(dir, number)?;
-            entry::find(dir.no, bytes, 0, |record| {
-                names += usize::from(record.is_child());
-                false
-            })?;
-            let Some(index) = self.names.indexes.get_with_room(dir.no, names, blocks) else {
-                break;
-            };
-            let start = number << self.geometry.block_shift;
-            entry::find(dir.no, self.store.read(block, Content::Directory)?, 0, |record| {
-                if record.is_child() {
-                    index.insert(hash(record.name), start + record.offset as u32);
-                }
-                if record.slack() >= room_for(1) {
-                    index.add_room(number, record.offset);
-                }
-                false
-            })?;
+    /// Removes an entry. Its room goes to the record before it, if its block has one.
+    pub fn remove(&self, pool: &mut Pool<impl Drive>, at: Place) -> Result<()> {
+        let heir = self.find_in(pool, at.index, |record| record.end() >= at.offset)?;
+        let heir = heir.ok_or(self.damage())?;
+        if heir.offset + usize::from(heir.header.length) == at.offset {
+            self.set_header(
+                pool,
+                heir,
+                Header { length: heir.header.length + at.header.length, ..heir.header },
+            )?;
         }
+        self.set_header(pool, at, Header { inode: 0, ..at.header })
+    }
+
+    /// Makes an entry name another inode.
+    pub fn repoint(&self, pool: &mut Pool<impl Drive>, at: Place, inode: &Inode) -> Result<()> {
+        let type_byte = type_byte(&pool.geometry, inode.kind);
+        self.set_header(pool, at, Header { inode: inode.no.0, type_byte, ..at.header })
+    }
+
+    fn set_header(&self, pool: &mut Pool<impl Drive>, at: Place, header: Header) -> Result<()> {
+        write_at(self.edit(pool, at.index, at.offset, size_of::<Header>())?, 0, &header);
         Ok(())
     }
 
     /// The inode that an entry names. Since a directory is only ever entered from the parent that
     /// its `..` names, no path can lead round in a circle.
-    #[inline(always)]
-    pub(super) fn child(&mut self, dir: &Inode, place: &Place) -> Result<Inode> {
-        let wrong = Error::Damaged(Damage::Link(dir.no.0));
-        let Header { inode, type_byte, .. } = place.header;
-        let child = match self.inode(InodeNo(inode)) {
-            Err(Error::NotFound) => Err(wrong),
-            found => found,
-        }?;
-        if child.no == ROOT
-            || child.raw.links == 0
-            || type_byte != 0 && type_byte != self.type_byte(child.kind)
-            || child.kind == Kind::Directory && self.parent_of(&child)? != dir.no
+    pub fn child(&self, pool: &mut Pool<impl Drive>, place: &Place) -> Result<Inode> {
+        let wrong = Error::Damaged(Damage::Link(self.inode.no.0));
+        let no = InodeNo(place.header.inode);
+        let child = match RawInode::load(pool, no) {
+            Ok(RawInode { links: 0, .. }) | Err(Error::NotFound) => return Err(wrong),
+            raw => Inode::check(&pool.geometry, no, raw?)?,
+        };
+        if no == ROOT
+            || ![0, type_byte(&pool.geometry, child.kind)].contains(&place.header.type_byte)
+            || child.kind == Kind::Directory
+                && (Directory { inode: child }).parent_entry(pool)?.1 != self.inode.no
         {
             return Err(wrong);
         }
         Ok(child)
     }
 
-    /// The `..` entry, which is the second of the first block.
-    pub(super) fn parent_entry(&mut self, dir: &Inode) -> Result<Place> {
-        let block = self.map_solid(dir, 0, 1)?.start;
-        let bytes = self.store.read(block, Content::Directory)?;
-        let first = Record::parse(dir.no, bytes, 0)?;
-        let second = Record::parse(dir.no, bytes, first.end())?;
-        let parent = InodeNo(second.header.inode);
-        if !same(second.name, b"..")
-            || !self.geometry.is_ordinary(parent)
-            || (dir.no == ROOT) != (parent == dir.no)
-        {
-            return Err(Damage::Directory(dir.no.0).into());
-        }
-        Ok(Place::of(second, 0, block))
+    /// The `..` entry, which is the second of the first block, and what it names.
+    pub fn parent_entry(&self, pool: &mut Pool<impl Drive>) -> Result<(Place, InodeNo)> {
+        let (no, records) = (self.inode.no, self.records(pool, 0)?);
+        let second = Record::parse(no, &records, Record::parse(no, &records, 0)?.end())?;
+        let (place, parent) = (Place::of(second, 0), InodeNo(second.header.inode));
+        let is_sound = second.is(b"..") && (no == ROOT) == (parent == no);
+        (is_sound && pool.geometry.is_ordinary(parent))
+            .then_some((place, parent))
+            .ok_or(self.damage())
     }
 
-    #[inline]
-    pub(super) fn parent_of(&mut self, dir: &Inode) -> Result<InodeNo> {
-        Ok(InodeNo(self.parent_entry(dir)?.header.inode))
-    }
-
-    #[inline]
-    fn type_byte(&self, kind: Kind) -> u8 {
-        if self.geometry.typed_entries { kind as u8 } else { 0 }
-    }
-
-    /// Gives a new directory its first block, with `.` and `..`.
-    pub(crate) fn start_directory(&mut self, dir: &mut Inode, parent: InodeNo) -> Result<()> {
-        let type_byte = self.type_byte(Kind::Directory);
-        let block = self.fill_hole(dir, 0, 1)?.start;
-        let bytes = self.store.fresh(block, Content::Directory)?;
-        dir.set_size(bytes.len() as u64);
-        let (first, rest) = bytes.split_at_mut(room_for(1));
-        entry::write(first, first.len(), b".", dir.no, type_byte);
-        entry::write(rest, rest.len(), b"..", parent, type_byte);
-        Ok(())
-    }
-
-    /// Adds an entry for a name that the directory does not have, and stores the directory.
-    pub(super) fn add_entry(&mut self, dir: &mut Inode, name: &[u8], node: Node) -> Result<()> {
-        let needed = room_for(name.len());
-        let place = match self.find_room(dir, needed)? {
-            Some(place) => place,
-            None => self.grow(dir)?,
-        };
-        // The new record takes all the slack of the one that it is put behind.
-        let Place { block, mut offset, header, .. } = place;
-        let mut length = usize::from(header.length);
-        if header.inode != 0 {
-            let used = room_for(header.name_length.into());
-            let shortened = Header { length: used as u16, ..header };
-            self.store.put((block, offset), Content::Directory, &shortened)?;
-            (offset, length) = (offset + used, length - used);
-        }
-        let type_byte = self.type_byte(node.kind);
-        let room = self.store.edit(block, Content::Directory, offset..offset + needed)?;
-        entry::write(room, length, name, node.inode, type_byte);
-
-        let blocks = self.block_count(dir);
-        if let Some(index) = self.names.indexes.get_with_room(dir.no, 1, blocks) {
-            index.insert(hash(name), (place.index << self.geometry.block_shift) + offset as u32);
-            index.add_room(place.index, offset);
-            index.no_room_before(Some(offset));
-        }
-        self.put_directory(dir)
-    }
-
-    /// A record with at least `needed` bytes of slack.
-    fn find_room(&mut self, dir: &Inode, needed: usize) -> Result<Option<Place>> {
-        let fits = |record: &Record| record.slack() >= needed;
-        while let Some(index) = self.names.indexes.get(dir.no) {
-            let Some((number, from)) = index.room() else { return Ok(None) };
-            let (block, bytes) = self.entries(dir, number)?;
-            if let Some(record) = entry::find(dir.no, bytes, from, fits)? {
-                return Ok(Some(Place::of(record, number, block)));
-            }
-            if let Some(index) = self.names.indexes.get(dir.no) {
-                index.no_room_before(None);
-            }
-        }
-        self.search(dir, fits)
-    }
-
-    /// Adds a block, and returns the empty record that is to cover it.
-    fn grow(&mut self, dir: &mut Inode) -> Result<Place> {
-        let length = self.geometry.block_size() as u16;
-        let size = dir.size() + u64::from(length);
-        if size >= MAX_DIRECTORY {
-            return Err(Error::NoSpace);
-        }
-        let index = self.block_count(dir);
-        let block = self.fill_hole(dir, index, 1)?.start;
-        self.store.fresh(block, Content::Directory)?;
-        dir.set_size(size);
-        let header = Header { inode: 0, length, name_length: 0, type_byte: 0 };
-        Ok(Place { index, block, offset: 0, header })
-    }
-
-    /// Removes the entry at `place`, and stores the directory. Its room goes to the record before
-    /// it, if its block has one.
-    pub(super) fn remove_entry(&mut self, dir: &mut Inode, name: &[u8], at: Place) -> Result<()> {
-        let bytes = self.store.read(at.block, Content::Directory)?;
-        let heir = entry::find(dir.no, bytes, 0, |record| record.end() >= at.offset)?;
-        let Record { offset, mut header, .. } = heir.ok_or(Damage::Directory(dir.no.0))?;
-        if offset + usize::from(header.length) == at.offset {
-            header.length += at.header.length;
-            self.store.put((at.block, offset), Content::Directory, &header)?;
-        }
-        self.store.put((at.block, at.offset), Content::Directory, &0u32)?;
-
-        self.names.recent.remove(dir.no, name);
-        if let Some(index) = self.names.indexes.get(dir.no) {
-            index.remove(hash(name), (at.index << self.geometry.block_shift) + at.offset as u32);
-            index.add_room(at.index, offset);
-        }
-        self.put_directory(dir)
-    }
-
-    /// Makes an entry name another inode.
-    pub(super) fn repoint(&mut self, at: Place, node: Node) -> Result<()> {
-        let header =
-            Header { inode: node.inode.0, type_byte: self.type_byte(node.kind), ..at.header };
-        self.store.put((at.block, at.offset), Content::Directory, &header)
-    }
-
-    /// Stores a directory whose entries have changed.
-    pub(super) fn put_directory(&mut self, dir: &mut Inode) -> Result<()> {
-        self.names.changed = true;
-        dir.raw.flags &= !RawInode::INDEXED;
-        dir.touch(self.store.now);
-        self.put_inode(dir)
+    /// The directory that `..` leads to.
+    pub fn parent(&self, pool: &mut Pool<impl Drive>) -> Result<Directory> {
+        let (_, parent) = self.parent_entry(pool)?;
+        Directory::open(pool, parent).map_err(|error| match error {
+            Error::NotFound | Error::NotADirectory => Damage::Link(self.inode.no.0).into(),
+            other => other,
+        })
     }
 }

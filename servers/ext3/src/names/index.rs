@@ -1,167 +1,295 @@
-//! Indexes of large directories: where each name is, and where there is room for another.
+//! The index of a directory: finding a name by its hash, and splitting blocks to add one.
 //!
-//! An index is built when a directory is first searched, and kept right through every change.
-//! Entries never move, so a position stays good until its entry is removed. When memory runs
-//! short the indexes used longest ago go, and a directory too large by itself is searched in full.
+//! A directory gets an index when it outgrows its first block. Each leaf has the names of one range
+//! of hashes, in no order. Removing a name leaves the index as it is.
 
 use alloc::vec::Vec;
 
-use hashbrown::HashTable;
+use disk::Drive;
+use zerocopy::IntoBytes;
 
-use crate::InodeNo;
-use crate::limits::INDEXED_DIRECTORIES;
+use super::directory::{Directory, Place, capacity};
+use crate::layout::entry::{self, Record};
+use crate::layout::hash::{Algorithm, Hasher};
+use crate::layout::index::{self, Branch, Counts, Info, NODE_START, ROOT_START, offset_of};
+use crate::layout::{Geometry, InodeNo, flag, partition_point, read_at, write_at};
+use crate::pool::Pool;
+use crate::{Damage, Error, Result};
 
-/// In `room_from`: the block is not worth searching.
-const FULL: u16 = u16::MAX;
+/// The root, and below it one level of nodes, or two with `large_dir`.
+const MAX_LEVELS: usize = 3;
+/// The bits of a branch's block index that are not reserved.
+const BLOCK_BITS: u32 = (1 << 28) - 1;
 
-#[derive(Default)]
-pub struct Index {
-    /// The hash of each name, and the offset of its entry in the directory.
-    names: HashTable<(u32, u32)>,
-    /// For each block, the offset of a record before which there is no room.
-    room_from: Vec<u16>,
-    /// The blocks that are not full. The last is tried first.
-    with_room: Vec<u32>,
+fn max_levels(geometry: &Geometry) -> usize {
+    if geometry.large_directories { MAX_LEVELS } else { MAX_LEVELS - 1 }
 }
 
-/// Spreads a hash over the 64 bits that the table uses both ends of.
-#[inline]
-fn widen(hash: u32) -> u64 {
-    u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+fn damage(dir: &Directory) -> Error {
+    Damage::Index(dir.inode.no.0).into()
 }
 
-impl Index {
-    /// The positions at which a name with this hash may be.
-    #[inline]
-    pub fn candidates(&self, hash: u32) -> impl Iterator<Item = u32> {
-        self.names.iter_hash(widen(hash)).filter(move |name| name.0 == hash).map(|name| name.1)
+/// A node on the way down to a leaf.
+#[derive(Clone, Copy, Default)]
+struct Step {
+    /// Its index in the directory. The root is 0.
+    block: u32,
+    count: usize,
+    limit: usize,
+    /// The branch that the way goes through.
+    slot: usize,
+    /// The hash of the branch after that, here or further up.
+    next: Option<u32>,
+}
+
+impl Step {
+    fn start(&self) -> usize {
+        if self.block == 0 { ROOT_START } else { NODE_START }
     }
 
-    #[inline]
-    pub fn insert(&mut self, hash: u32, position: u32) {
-        self.names.insert_unique(widen(hash), (hash, position), |name| widen(name.0));
+    fn branches(&self, pool: &mut Pool<impl Drive>, dir: &Directory) -> Result<Vec<Branch>> {
+        let bytes = dir.block(pool, self.block)?;
+        Ok((0..self.count).map(|slot| read_at(bytes, offset_of(self.start(), slot))).collect())
     }
 
-    #[inline]
-    pub fn remove(&mut self, hash: u32, position: u32) {
-        if let Ok(entry) = self.names.find_entry(widen(hash), |name| name.1 == position) {
-            entry.remove();
-        }
+    /// Gives the node these branches, which must fit. The hash of the first is not kept.
+    fn set_branches(
+        &self,
+        pool: &mut Pool<impl Drive>,
+        dir: &Directory,
+        branches: &[Branch],
+    ) -> Result<()> {
+        let counts =
+            Counts { limit: limit(&pool.geometry, self.start()), count: branches.len() as u16 };
+        let bytes = dir.edit(pool, self.block, self.start(), size_of_val(branches))?;
+        write_at(bytes, 0, branches);
+        write_at(bytes, 0, &counts);
+        Ok(())
     }
 
-    /// A block that may have room, and the record from which to look.
-    #[inline]
-    pub fn room(&self) -> Option<(u32, usize)> {
-        self.with_room.last().map(|&block| (block, self.room_from[block as usize].into()))
-    }
-
-    /// The block that [`Self::room`] gave has none before `offset`, or none at all.
-    #[inline]
-    pub fn no_room_before(&mut self, offset: Option<usize>) {
-        let Some(&block) = self.with_room.last() else { return };
-        self.room_from[block as usize] = offset.map_or(FULL, |offset| offset as u16);
-        if offset.is_none() {
-            self.with_room.pop();
-        }
-    }
-
-    /// The record at `offset` in `block` has slack.
-    #[inline]
-    pub fn add_room(&mut self, block: u32, offset: usize) {
-        if self.room_from.len() <= block as usize {
-            self.room_from.resize(block as usize + 1, FULL);
-        }
-        let from = &mut self.room_from[block as usize];
-        if *from == FULL {
-            self.with_room.push(block);
-        }
-        *from = (offset as u16).min(*from);
-    }
-
-    /// The most memory that this takes while `names` more are added to a directory of `blocks`.
-    #[inline]
-    fn peak_memory(&self, names: usize, blocks: u32) -> usize {
-        let (have, need) = (self.names.allocation_size(), self.names.len() + names);
-        // A table that grows has nine bytes for each of its buckets, and the old one beside it.
-        let growth = match self.names.capacity() {
-            capacity if need <= capacity => 0,
-            _ => (2 * have).max(9 * (need * 8 / 7 + 1).next_power_of_two()) + 64,
-        };
-        have + growth + 3 * (size_of::<u16>() + size_of::<u32>()) * (blocks as usize + 4)
-    }
-
-    fn memory(&self) -> usize {
-        self.names.allocation_size() + 2 * self.room_from.capacity() + 4 * self.with_room.capacity()
+    /// Adds a branch right after the one that the way goes through.
+    fn insert(&self, pool: &mut Pool<impl Drive>, dir: &Directory, branch: Branch) -> Result<()> {
+        let mut branches = self.branches(pool, dir)?;
+        branches.insert(self.slot + 1, branch);
+        self.set_branches(pool, dir, &branches)
     }
 }
 
-pub struct Indexes {
-    /// The one used last comes last. `None` stands for a directory that is too large.
-    all: Vec<(InodeNo, Option<Index>)>,
-    pub memory: usize,
-    /// The last one may take this much without a look at the others.
-    spare: usize,
+fn limit(geometry: &Geometry, start: usize) -> u16 {
+    index::limit(geometry.block_size(), start, geometry.checksum_seed.is_some())
 }
 
-impl Indexes {
-    pub fn new(memory: usize) -> Indexes {
-        Indexes { all: Vec::new(), memory, spare: 0 }
-    }
+/// The way from the root down to a leaf.
+pub struct Route {
+    pub hasher: Hasher,
+    steps: [Step; MAX_LEVELS],
+    levels: usize,
+    pub leaf: u32,
+}
 
-    /// Whether a directory has an index or is known to be too large. It then counts as used last.
-    #[inline]
-    pub fn knows(&mut self, dir: InodeNo) -> bool {
-        let Some(at) = self.all.iter().rposition(|(no, _)| *no == dir) else { return false };
-        if at + 1 < self.all.len() {
-            self.all[at..].rotate_left(1);
-            self.spare = 0;
+impl Route {
+    /// Reads the root. The route leads nowhere until [`seek`](Self::seek).
+    pub fn open(pool: &mut Pool<impl Drive>, dir: &Directory) -> Result<Route> {
+        let info: Info = read_at(dir.block(pool, 0)?, Info::OFFSET);
+        let levels = usize::from(info.levels) + 1;
+        let is_sound = (info.zero, info.length.into()) == (0, size_of::<Info>());
+        match (pool.geometry.hasher, Algorithm::from_number(info.algorithm)) {
+            (Some(hasher), Some(algorithm)) if is_sound && levels <= max_levels(&pool.geometry) => {
+                Ok(Route {
+                    hasher: Hasher { algorithm, ..hasher },
+                    steps: Default::default(),
+                    levels,
+                    leaf: 0,
+                })
+            }
+            _ => Err(damage(dir)),
         }
-        true
     }
 
-    #[inline]
-    pub fn get(&mut self, dir: InodeNo) -> Option<&mut Index> {
-        if self.knows(dir) { self.all.last_mut()?.1.as_mut() } else { None }
+    /// Goes to the first leaf that may have names with this hash.
+    pub fn seek(&mut self, pool: &mut Pool<impl Drive>, dir: &Directory, hash: u32) -> Result<()> {
+        self.descend(pool, dir, 0, |_, hashes, count| {
+            partition_point(count - 1, |n| hashes(n + 1) <= hash)
+        })
     }
 
-    /// Starts an empty index.
-    pub fn add(&mut self, dir: InodeNo) {
-        if self.all.len() == INDEXED_DIRECTORIES {
-            self.all.remove(0);
-        }
-        self.all.push((dir, Some(Index::default())));
-        self.spare = 0;
+    /// The hash at which the next leaf starts. If it is odd, names with one hash lie in both.
+    pub fn next_hash(&self) -> Option<u32> {
+        self.steps[self.levels - 1].next
     }
 
-    /// The index of a directory of `blocks` blocks, with memory for `names` more. If there is not
-    /// that much, the directory has no index from now on.
-    pub fn get_with_room(&mut self, dir: InodeNo, names: usize, blocks: u32) -> Option<&mut Index> {
-        let needed = self.get(dir)?.peak_memory(names, blocks);
-        if needed > self.memory {
-            self.all.last_mut()?.1 = None;
-            return None;
-        }
-        while needed > self.spare {
-            let others = self.all.iter().rev().skip(1).flat_map(|(_, index)| index);
-            self.spare = self.memory.saturating_sub(others.map(Index::memory).sum());
-            if needed > self.spare {
-                self.all.remove(0);
+    /// Goes to the next leaf. There must be one.
+    pub fn advance(&mut self, pool: &mut Pool<impl Drive>, dir: &Directory) -> Result<()> {
+        let top = self.steps[..self.levels].iter().rposition(|step| step.slot + 1 < step.count);
+        let top = top.ok_or(damage(dir))?;
+        let slot = self.steps[top].slot + 1;
+        self.descend(
+            pool,
+            dir,
+            top,
+            |level, _, count| if level == top { slot.min(count - 1) } else { 0 },
+        )
+    }
+
+    /// Goes down from level `top`. At each level `choose` picks a slot, knowing each branch's hash
+    /// and how many there are.
+    fn descend(
+        &mut self,
+        pool: &mut Pool<impl Drive>,
+        dir: &Directory,
+        top: usize,
+        choose: impl Fn(usize, &dyn Fn(usize) -> u32, usize) -> usize,
+    ) -> Result<()> {
+        let mut block = self.steps[top].block;
+        for level in top..self.levels {
+            let start = Step { block, ..Step::default() }.start();
+            let (limit, blocks) = (limit(&pool.geometry, start), dir.blocks(&pool.geometry));
+            let bytes = dir.block(pool, block)?;
+            let counts: Counts = read_at(bytes, start);
+            if counts.limit != limit || !(1..=limit).contains(&counts.count) {
+                return Err(damage(dir));
+            }
+            let branch = |slot| read_at::<Branch>(bytes, offset_of(start, slot));
+            let (count, limit) = (counts.count.into(), limit.into());
+            let slot = choose(level, &|slot| branch(slot).hash, count);
+            let above = level.checked_sub(1).and_then(|above| self.steps[above].next);
+            let next = (slot + 1 < count).then(|| branch(slot + 1).hash).or(above);
+            self.steps[level] = Step { block, count, limit, slot, next };
+            block = branch(slot).block & BLOCK_BITS;
+            if !(1..blocks).contains(&block) {
+                return Err(damage(dir));
             }
         }
-        let index = self.all.last_mut()?.1.as_mut()?;
-        index.names.reserve(names, |name| widen(name.0));
-        Some(index)
+        self.leaf = block;
+        Ok(())
     }
+}
 
-    #[inline]
-    pub fn remove(&mut self, dir: InodeNo) {
-        if let Some(at) = self.all.iter().rposition(|(no, _)| *no == dir) {
-            self.all.remove(at);
-            self.spare = 0;
+pub fn find(pool: &mut Pool<impl Drive>, dir: &Directory, name: &[u8]) -> Result<Option<Place>> {
+    let mut route = Route::open(pool, dir)?;
+    let hash = route.hasher.hash(name);
+    route.seek(pool, dir, hash)?;
+    for _ in 0..dir.blocks(&pool.geometry) {
+        let found = dir.find_in(pool, route.leaf, |record| record.is(name))?;
+        if found.is_some() || route.next_hash() != Some(hash | 1) {
+            return Ok(found);
+        }
+        route.advance(pool, dir)?;
+    }
+    Err(damage(dir))
+}
+
+pub fn add(pool: &mut Pool<impl Drive>, dir: &mut Directory, record: Record) -> Result<()> {
+    // Each round makes room one level further down. A leaf of long names may be split twice.
+    for _ in 0..2 * (MAX_LEVELS + 2) {
+        let mut route = Route::open(pool, dir)?;
+        route.seek(pool, dir, route.hasher.hash(record.name))?;
+        if dir.add_in(pool, route.leaf, record)? {
+            return Ok(());
+        }
+        let leaf = dir.records(pool, route.leaf)?.into_owned();
+        let records = children(dir.inode.no, &leaf)?;
+        if used(&records) + record.used() <= capacity(&pool.geometry) {
+            // The room is there, but in crumbs.
+            entry::pack(dir.rewrite(pool, route.leaf)?, records);
+            continue;
+        }
+        let steps = &route.steps[..route.levels];
+        match steps.iter().rposition(|step| step.count < step.limit) {
+            Some(level) if level + 1 == steps.len() => split_leaf(pool, dir, &route, records)?,
+            Some(level) => split_node(pool, dir, &steps[level], &steps[level + 1])?,
+            None => deepen(pool, dir, &route)?,
         }
     }
+    Err(damage(dir))
+}
 
-    pub fn clear(&mut self) {
-        self.all.clear();
+fn children(dir: InodeNo, block: &[u8]) -> Result<Vec<Record<'_>>> {
+    let mut records = Vec::new();
+    entry::each(dir, block, |record| records.extend(record.is_child().then_some(*record)))?;
+    Ok(records)
+}
+
+fn used(records: &[Record]) -> usize {
+    records.iter().map(Record::used).sum()
+}
+
+/// Moves the half of a leaf's names that has the higher hashes to a new leaf.
+fn split_leaf(
+    pool: &mut Pool<impl Drive>,
+    dir: &mut Directory,
+    route: &Route,
+    mut records: Vec<Record>,
+) -> Result<()> {
+    let hash = |record: &Record| route.hasher.hash(record.name);
+    records.sort_by_cached_key(hash);
+    let half = used(&records) / 2;
+    let (low, high) =
+        records.split_at(partition_point(records.len(), |n| used(&records[..=n]) <= half));
+    let (Some(last), Some(first)) = (low.last(), high.first()) else { return Err(damage(dir)) };
+    let block = dir.grow(pool)?;
+    entry::pack(dir.rewrite(pool, route.leaf)?, low.iter().copied());
+    entry::pack(dir.rewrite(pool, block)?, high.iter().copied());
+    let hash = hash(first) | u32::from(hash(first) == hash(last));
+    route.steps[route.levels - 1].insert(pool, dir, Branch { hash, block })
+}
+
+/// Moves half of a full node's branches to a new node. Its parent has room.
+fn split_node(
+    pool: &mut Pool<impl Drive>,
+    dir: &mut Directory,
+    parent: &Step,
+    full: &Step,
+) -> Result<()> {
+    let branches = full.branches(pool, dir)?;
+    let (low, high) = branches.split_at(branches.len() / 2);
+    let block = new_node(pool, dir, high)?;
+    full.set_branches(pool, dir, low)?;
+    parent.insert(pool, dir, Branch { hash: high[0].hash, block })
+}
+
+/// Moves the branches of the root into a node of their own.
+fn deepen(pool: &mut Pool<impl Drive>, dir: &mut Directory, route: &Route) -> Result<()> {
+    if route.levels == max_levels(&pool.geometry) {
+        return Err(Error::NoSpace);
     }
+    let branches = route.steps[0].branches(pool, dir)?;
+    let block = new_node(pool, dir, &branches)?;
+    set_root(pool, dir, route.hasher, route.levels as u8, block)
+}
+
+fn new_node(pool: &mut Pool<impl Drive>, dir: &mut Directory, branches: &[Branch]) -> Result<u32> {
+    let block = dir.grow(pool)?;
+    entry::pack(dir.edit(pool, block, 0, pool.geometry.block_size())?, []);
+    Step { block, ..Step::default() }.set_branches(pool, dir, branches).map(|()| block)
+}
+
+/// Makes the first block a root with one branch, and `levels` of nodes below it.
+fn set_root(
+    pool: &mut Pool<impl Drive>,
+    dir: &Directory,
+    hasher: Hasher,
+    levels: u8,
+    block: u32,
+) -> Result<()> {
+    let (_, parent) = dir.parent_entry(pool)?;
+    let (algorithm, length) = (hasher.algorithm as u8, size_of::<Info>() as u8);
+    let dots = dir.dots(&pool.geometry, parent);
+    let bytes = dir.edit(pool, 0, 0, pool.geometry.block_size())?;
+    entry::pack(bytes, dots);
+    write_at(bytes, Info::OFFSET, Info { algorithm, length, levels, ..Info::default() }.as_bytes());
+    Step::default().set_branches(pool, dir, &[Branch { hash: 0, block }])
+}
+
+/// Gives a directory of one block an index, with all its names in one leaf.
+pub fn start(pool: &mut Pool<impl Drive>, dir: &mut Directory, hasher: Hasher) -> Result<()> {
+    let first = dir.records(pool, 0)?.into_owned();
+    let (records, block) = (children(dir.inode.no, &first)?, dir.grow(pool)?);
+    if used(&records) > capacity(&pool.geometry) {
+        return Err(dir.damage());
+    }
+    entry::pack(dir.rewrite(pool, block)?, records);
+    set_root(pool, dir, hasher, 0, block)?;
+    dir.inode.raw.flags |= flag::INDEXED;
+    Ok(())
 }

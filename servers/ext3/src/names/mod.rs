@@ -1,105 +1,127 @@
-//! Names: directories (`directory`, `listing`), paths (`path`) and the calls that change them
-//! (`create`, `remove`, `rename`).
+//! Names: directories, and the calls that change them.
 //!
-//! The disk holds each directory as a plain list. Two things in memory spare us reading through
-//! it: a cache of the names used last (`recent`) and an index of each large directory (`index`).
+//! | Module | Gives |
+//! |---|---|
+//! | `directory` | the blocks of a directory, and the entries in one block |
+//! | `index` | which block a name is in, by the index on the disk |
+//! | `scan` | the same for a directory that has no index |
+//! | `listing` | all the names |
+//! | `changes` | making, removing and moving a name |
+//! | `recent`, `bookmarks` | what is remembered between calls |
 
-mod create;
+mod bookmarks;
+mod changes;
 mod directory;
 mod index;
 mod listing;
-mod path;
 mod recent;
-mod remove;
-mod rename;
+mod scan;
 
-pub use listing::Entry;
+pub use directory::Directory;
 
-use crate::cycle::CycleGuard;
-use crate::layout::Inode;
-use crate::{InodeNo, Kind};
-use index::Indexes;
+use disk::Drive;
+use vfs::{InodeNo, Kind};
+
+use crate::layout::entry::Record;
+use crate::layout::{Inode, flag};
+use crate::pool::Pool;
+use crate::{Error, Result};
+use bookmarks::Bookmarks;
+use directory::Place;
 use recent::Recent;
-
-/// What a name leads to.
-#[derive(Clone, Copy)]
-pub struct Node {
-    pub inode: InodeNo,
-    pub kind: Kind,
-}
-
-impl Node {
-    #[inline]
-    fn of(inode: &Inode) -> Node {
-        Node { inode: inode.no, kind: inode.kind }
-    }
-}
+use scan::Sieves;
 
 /// All that is known about names without reading the disk. It can be dropped at any time.
 pub struct Names {
-    /// The result of the last lookup, which is often asked about next.
-    pub last_found: Option<Node>,
-    pub indexes: Indexes,
     recent: Recent,
-    /// Where a caller who is climbing towards the root has got to, and by which way.
-    climb: Option<(InodeNo, CycleGuard)>,
-    /// The running transaction has changed a directory.
-    changed: bool,
+    bookmarks: Bookmarks,
+    sieves: Sieves,
 }
 
 impl Names {
-    pub fn new(index_memory: usize) -> Names {
+    /// It takes up to `memory` bytes, and a few pages more.
+    pub fn new(memory: usize) -> Names {
         Names {
-            last_found: None,
-            indexes: Indexes::new(index_memory),
             recent: Recent::default(),
-            climb: None,
-            changed: false,
-        }
-    }
-
-    #[inline]
-    pub fn begin(&mut self) {
-        (self.changed, self.climb) = (false, None);
-    }
-
-    pub fn roll_back(&mut self) {
-        if self.changed {
-            self.clear();
+            bookmarks: Bookmarks::default(),
+            sieves: Sieves::new(memory),
         }
     }
 
     pub fn clear(&mut self) {
-        self.last_found = None;
-        self.indexes.clear();
-        self.recent = Recent::default();
+        *self = Names::new(self.sieves.memory);
     }
 
-    /// A directory is moved or removed.
-    #[inline]
-    pub fn forget_parent(&mut self, dir: InodeNo) {
-        self.recent.remove(dir, b"..");
+    /// What a name, which may be `..`, stands for.
+    pub fn lookup(
+        &mut self,
+        pool: &mut Pool<impl Drive>,
+        dir: InodeNo,
+        name: &[u8],
+    ) -> Result<(InodeNo, Kind)> {
+        if let Some(found) = self.recent.get(dir, name) {
+            return Ok(found);
+        }
+        let dir = Directory::open(pool, dir)?;
+        let found = match name {
+            b".." => dir.parent(pool)?.inode,
+            _ => self.occupant(pool, &dir, name)?.ok_or(Error::NotFound)?.1,
+        };
+        self.recent.insert(dir.inode.no, name, (found.no, found.kind));
+        Ok((found.no, found.kind))
     }
 
-    /// An inode is freed, and whatever gets its number next must inherit nothing. No recent name
-    /// can lead to it or lie in it: each went when its entry did.
-    #[inline]
-    pub fn forget_inode(&mut self, inode: InodeNo) {
-        self.last_found = None;
-        self.indexes.remove(inode);
+    /// The entry with this name, and its inode.
+    fn occupant(
+        &mut self,
+        pool: &mut Pool<impl Drive>,
+        dir: &Directory,
+        name: &[u8],
+    ) -> Result<Option<(Place, Inode)>> {
+        let Some(place) = self.find(pool, dir, name)? else { return Ok(None) };
+        Ok(Some((place, dir.child(pool, &place)?)))
+    }
+
+    /// The entry with this name, which is not `.` or `..`.
+    fn find(
+        &mut self,
+        pool: &mut Pool<impl Drive>,
+        dir: &Directory,
+        name: &[u8],
+    ) -> Result<Option<Place>> {
+        match dir.is_indexed(&pool.geometry) {
+            true => index::find(pool, dir, name),
+            false => self.scan_for_name(pool, dir, name),
+        }
+    }
+
+    /// Adds an entry for a name that the directory does not have. Others may move.
+    fn add(
+        &mut self,
+        pool: &mut Pool<impl Drive>,
+        dir: &mut Directory,
+        name: &[u8],
+        inode: &Inode,
+    ) -> Result<()> {
+        let record = Record::new(name, inode.no, directory::type_byte(&pool.geometry, inode.kind));
+        if !dir.is_indexed(&pool.geometry) {
+            // An index that the volume's features rule out would go stale.
+            dir.inode.raw.flags &= !flag::INDEXED;
+            if self.scan_for_room(pool, dir, record)? {
+                return Ok(());
+            }
+            match pool.geometry.hasher.filter(|_| dir.blocks(&pool.geometry) == 1) {
+                Some(hasher) => index::start(pool, dir, hasher)?,
+                None => return self.append(pool, dir, record),
+            }
+        }
+        index::add(pool, dir, record)
     }
 }
 
 /// A hash that is cheap on short names (FNV-1a, with its high bits folded down).
-#[inline]
-fn hash(name: &[u8]) -> u32 {
+fn quick_hash(name: &[u8]) -> u32 {
     let step = |hash: u32, &byte: &u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
     let hash = name.iter().fold(0x811C_9DC5, step);
     hash ^ hash >> 15
-}
-
-/// Compares names in place: on a few bytes, a call to `memcmp` costs more than the work.
-#[inline]
-fn same(one: &[u8], other: &[u8]) -> bool {
-    one.len() == other.len() && one.iter().zip(other).all(|(a, b)| a == b)
 }

@@ -1,12 +1,13 @@
 //! The names looked up last. A hit costs one hash and one comparison, and reads no block.
 //!
-//! A name is here only while its entry exists, and `..` only until its directory is removed, so a
-//! hit also proves that the directory exists.
+//! A name is here only while its entry exists, and `..` only until its directory is moved or
+//! removed. None is added inside a transaction, so there is nothing to undo.
 
 use alloc::vec::Vec;
 
-use super::{Node, hash, same};
-use crate::{InodeNo, Kind};
+use vfs::{InodeNo, Kind};
+
+use super::quick_hash;
 
 /// Few, so that the names of one path lie in two or three pages.
 const SETS: usize = 64;
@@ -32,9 +33,10 @@ impl Line {
         name: [0; LONGEST],
     };
 
-    #[inline]
     fn is(&self, dir: InodeNo, name: &[u8]) -> bool {
-        self.dir == dir && same(&self.name[..self.length.into()], name)
+        self.dir == dir
+            && usize::from(self.length) == name.len()
+            && name.iter().zip(&self.name).all(|(a, b)| a == b)
     }
 }
 
@@ -45,20 +47,18 @@ pub struct Recent {
     sets: Vec<[Line; 2]>,
 }
 
-#[inline]
 fn set_of(dir: InodeNo, name: &[u8]) -> usize {
-    hash(name).wrapping_add(dir.0) as usize % SETS
+    quick_hash(name).wrapping_add(dir.0) as usize % SETS
 }
 
 impl Recent {
-    #[inline]
-    pub fn get(&self, dir: InodeNo, name: &[u8]) -> Option<Node> {
+    pub fn get(&self, dir: InodeNo, name: &[u8]) -> Option<(InodeNo, Kind)> {
         let line = self.sets.get(set_of(dir, name))?.iter().find(|line| line.is(dir, name))?;
-        Some(Node { inode: line.inode, kind: line.kind })
+        Some((line.inode, line.kind))
     }
 
     /// Adds a name that is not here.
-    pub fn insert(&mut self, dir: InodeNo, name: &[u8], Node { inode, kind }: Node) {
+    pub fn insert(&mut self, dir: InodeNo, name: &[u8], (inode, kind): (InodeNo, Kind)) {
         if name.len() <= LONGEST {
             self.sets.resize(SETS, [Line::EMPTY; 2]);
             let [newer, older] = &mut self.sets[set_of(dir, name)];
@@ -68,7 +68,6 @@ impl Recent {
         }
     }
 
-    #[inline]
     pub fn remove(&mut self, dir: InodeNo, name: &[u8]) {
         let lines = self.sets.get_mut(set_of(dir, name)).into_iter().flatten();
         lines.filter(|line| line.is(dir, name)).for_each(|line| *line = Line::EMPTY);

@@ -147,7 +147,6 @@ impl<D: Drive> Store<D> {
     }
 
     /// The blocks that the next commit will write, with their notes.
-    #[allow(dead_code)]
     pub fn dirty(&mut self) -> Vec<(BlockNo, Content, u64)> {
         let blocks = [State::Fresh, State::Changed].map(|state| self.cache.all(state));
         let describe = |(block, slot)| {
@@ -158,7 +157,6 @@ impl<D: Drive> Store<D> {
     }
 
     /// One of those blocks, to put checksums in. This is no part of a transaction.
-    #[allow(dead_code)]
     pub fn dirty_bytes(&mut self, block: BlockNo) -> Option<&mut [u8]> {
         let slot = self.cache.find(block)?;
         let dirty = matches!(self.cache.state(slot), State::Fresh | State::Changed);

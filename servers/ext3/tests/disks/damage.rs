@@ -102,6 +102,21 @@ fn finds(image: &Image, script: &str, action: Action, words: &str) {
     assert!(fs.unmount().unwrap().same_bytes(&damaged), "the disk was changed");
 }
 
+/// Freeing a file comes after taking its name. If that finds the damage, nothing is freed, and the
+/// volume is marked for `e2fsck`.
+#[track_caller]
+fn removal_finds(image: &Image, script: &str, words: &str) {
+    let mut damaged = image.copy();
+    tools::debugfs(&mut damaged, script);
+    let mut fs = mount(damaged);
+    let before = fs.space();
+    let error = fs.remove(ROOT, b"small").unwrap_err();
+    assert!(matches!(error, Error::Damaged(_)) && error.to_string().contains(words), "{error}");
+    assert_eq!((fs.failure(), fs.mkdir(ROOT, b"new")), (Some(error), Err(Error::ReadOnly)));
+    let fs = FileSystem::mount(fs.unmount().unwrap(), READ_ONLY).unwrap();
+    assert!(fs.space() == before && fs.warnings().eq([ext3::Warning::Errors]));
+}
+
 fn look_up(path: &str) -> impl Fn(&mut Fs) -> Result<()> {
     move |fs| fs.lookup(ROOT, path.as_bytes()).map(drop)
 }
@@ -150,21 +165,21 @@ fn damage_to_inodes_is_named() {
     for block in ["1", "2", "6", "99999", journal.lines().nth(1).unwrap()] {
         let script = format!("sif small block[0] {block}");
         finds(&image, &script, &overwrite, "outside the space for files");
-        finds(&image, &script, &remove("small"), "outside the space for files");
+        removal_finds(&image, &script, "outside the space for files");
     }
     let root = tools::debugfs(&mut image.copy(), "bmap / 0");
     let in_root = format!("sif small block[0] {}", root.lines().nth(1).unwrap());
     finds(&image, &in_root, &overwrite, "used for two things");
-    finds(&image, &in_root, &remove("small"), "used for two things");
+    removal_finds(&image, &in_root, "used for two things");
     finds(&image, "sif small size 0x7FFFFFFFFFFFFFFF", &look_up("small"), "impossible size");
     finds(&image, "sif a size 0x40000000", &look_up("a"), "impossible size");
     finds(&image, "sif short size 70000", &look_up("short"), "impossible size");
     finds(&image, "sif small mode 0", &look_up("small"), "impossible type");
     finds(&image, "sif small links_count 0", &look_up("small"), "wrong inode");
-    finds(&image, "sif small blocks 0", &remove("small"), "block count");
+    removal_finds(&image, "sif small blocks 0", "block count");
     finds(&image, "sif a/b links_count 2", &remove("a/b/c"), "link count");
     finds(&image, "sif a block[0] 0", &look_up("a"), "hole");
-    finds(&image, "sif small file_acl 5000", &remove("small"), "attribute block");
+    removal_finds(&image, "sif small file_acl 5000", "attribute block");
     finds(&image, "sif <2> mode 0100644", &look_up("/"), "inode 2");
     finds(&image, "sif <8> size 1024", &look_up("/"), "journal has an impossible size");
     finds(&image, "zap_block -f <8> 0", &look_up("/"), "journal has an impossible magic");
@@ -213,7 +228,7 @@ fn a_tree_of_blocks_that_all_lead_to_one_is_not_searched_for_ever() {
         |fs: &mut Fs| fs.lookup(ROOT, b"small").and_then(|f| fs.next_data(f, 4096)).map(drop);
     let script = "sif small block[TIND] 5000\nsif small size 0x10000000000";
     finds(&image, script, &search, "block count");
-    finds(&image, script, &remove("small"), "bitmap");
+    removal_finds(&image, script, "bitmap");
 }
 
 #[test]

@@ -5,6 +5,20 @@ use ext3::{FormatOptions, Kind};
 use crate::support::workload::Workload;
 use crate::support::*;
 
+/// The first two are what e2fsprogs 1.47.0 and 1.47.2 make by default.
+const EXT4_KINDS: [&str; 10] = [
+    "-t ext4 -O ^metadata_csum_seed,^orphan_file",
+    "-t ext4 -b 4096 -O metadata_csum_seed,orphan_file",
+    "-t ext4 -b 2048 -I 128 -O ^has_journal",
+    "-t ext4 -g 256 -O meta_bg,^resize_inode",
+    "-t ext4 -g 512 -O ^metadata_csum,uninit_bg",
+    "-t ext4 -g 512 -O ^metadata_csum,^64bit,^flex_bg,uninit_bg,meta_bg,^resize_inode",
+    "-t ext4 -g 1024 -O sparse_super2,large_dir,^huge_file -E desc_size=128",
+    "-t ext4 -I 1024 -O inline_data,fast_commit,stable_inodes",
+    "-t ext4 -O ^dir_index",
+    "-t ext3 -O metadata_csum",
+];
+
 fn exercise(image: Image, seed: u64, steps: usize) {
     let mut fs = mount(image);
     let mut workload = Workload::new(&mut fs, seed, 600_000);
@@ -63,10 +77,21 @@ fn stock_images_agree_with_the_model() {
 }
 
 #[test]
+fn ext4_images_agree_with_the_model() {
+    for (seed, kind) in (40..).zip(EXT4_KINDS) {
+        exercise(tools::mke2fs(24 * MIB, kind), seed, 2000);
+    }
+    exercise(formatted_ext4(40 * MIB, &options(1024)), 60, 3000);
+    exercise(formatted_ext4(1500 * KIB, &options(1024)), 61, 6000);
+}
+
+#[test]
 #[ignore = "long"]
 fn many_seeds_agree_with_the_model() {
     for seed in 100..250 {
         let size = [5, 8, 64][seed as usize / 3 % 3] * MIB;
         exercise(formatted(size, &options(1024 << (seed % 3))), seed, 20_000);
+        let kind = EXT4_KINDS[seed as usize % EXT4_KINDS.len()];
+        exercise(tools::mke2fs(size.max(12 * MIB), kind), seed, 10_000);
     }
 }

@@ -13,7 +13,7 @@ fn name(n: u32) -> Vec<u8> {
     format!("file-{n}").into_bytes()
 }
 
-/// Blocks looked at by 500 each of create, lookup, failing lookup and remove.
+/// Blocks found in the cache, and reads of the disk, for 500 each of create, lookup, failing lookup and remove.
 fn work_in_directory_of(files: u32) -> [u64; 4] {
     let options = MountOptions { memory: 8 << 20, ..READ_WRITE };
     let mut fs = FileSystem::mount(roomy(4096), options).unwrap();
@@ -26,11 +26,11 @@ fn work_in_directory_of(files: u32) -> [u64; 4] {
         &|fs, n| fs.lookup(ROOT, &name(2 * files + n)).is_err(),
         &|fs, n| fs.remove(ROOT, &name(n * spread)).is_ok(),
     ];
-    let looked_at = |fs: &Fs| fs.counters().hits + fs.counters().misses;
+    let looked_at = |fs: &mut Fs| fs.counters().hits + fs.disk().traffic.reads;
     let work = operations.map(|operation| {
-        let before = looked_at(&fs);
+        let before = looked_at(&mut fs);
         assert!((0..500).all(|n| operation(&mut fs, n)));
-        looked_at(&fs) - before
+        looked_at(&mut fs) - before
     });
     finish(fs);
     work
@@ -43,15 +43,18 @@ fn work_per_operation_does_not_grow_with_the_directory() {
 }
 
 #[test]
-fn a_directory_in_steady_use_does_not_grow() {
-    let mut fs = mount(roomy(1024));
-    (10_000..12_000).for_each(|n| _ = fs.create(ROOT, &name(n), 0).unwrap());
-    let size = fs.stat(ROOT).unwrap().size;
-    for n in 10_000..40_000 {
-        fs.remove(ROOT, &name(n)).unwrap();
-        fs.create(ROOT, &name(n + 2000), 0).unwrap();
+fn a_directory_in_steady_use_stops_growing() {
+    // The leaves of an index are split by chance, and never joined.
+    for (features, percent) in [("^dir_index", 100), ("dir_index", 160)] {
+        let mut fs = mount(tools::mke2fs(16 * MIB, &format!("-t ext3 -O {features}")));
+        (10_000..12_000).for_each(|n| _ = fs.create(ROOT, &name(n), 0).unwrap());
+        let size = fs.stat(ROOT).unwrap().size;
+        for n in 10_000..40_000 {
+            fs.remove(ROOT, &name(n)).unwrap();
+            fs.create(ROOT, &name(n + 2000), 0).unwrap();
+        }
+        assert!(fs.stat(ROOT).unwrap().size * 100 <= size * percent, "{features}");
     }
-    assert_eq!(fs.stat(ROOT).unwrap().size, size);
 }
 
 #[test]

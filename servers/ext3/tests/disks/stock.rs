@@ -120,6 +120,7 @@ fn special_files_can_be_listed_and_removed() {
             |entry: ext3::Entry| seen.push((entry.name.to_vec(), entry.inode, entry.kind));
         fs.read_dir(ROOT, 0, |entry| (note(entry), true).1).unwrap();
         seen.retain(|(name, ..)| name.len() == 1);
+        seen.sort_by_key(|entry| entry.1);
         let kinds = [Kind::CharDevice, Kind::BlockDevice, Kind::Fifo, Kind::Socket];
         assert!(seen.iter().map(|entry| entry.2).eq(kinds));
         for (name, inode, _) in seen {
@@ -137,7 +138,9 @@ fn names_are_bytes_in_any_encoding() {
     let every_byte: Vec<u8> = (1..=255).filter(|&byte| byte != b'/').collect();
     let names = [every_byte, b"caf\xE9".to_vec(), "café".into(), b"...".to_vec(), b" \n".to_vec()];
     names.iter().for_each(|name| _ = fs.create(dir, name, 0).unwrap());
-    assert_eq!(tree::names(&mut mount(finish(fs)), dir).unwrap(), names);
+    let mut listed = tree::names(&mut mount(finish(fs)), dir).unwrap();
+    listed.sort_by_key(|name| names.iter().position(|made| made == name));
+    assert_eq!(listed, names);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 
 use super::walk::{Leaf, check_path};
 use super::{Node, Path, Tree};
-use crate::{Error, FileSystem, Kind, New, Removal, Result};
+use crate::{Error, FileSystem, Kind, New, Removal, Result, check_outside};
 
 impl<R: FileSystem, M: FileSystem> Tree<R, M> {
     /// Makes a file. Fails if the name exists, even as a dangling symbolic link.
@@ -53,6 +53,11 @@ impl<R: FileSystem, M: FileSystem> Tree<R, M> {
             _ if to.slash && kind != Kind::Directory => return Err(Error::NotADirectory),
             Some(_) if !replace => return Err(Error::Exists),
             Some((old, _)) if old == moved => return Ok(()),
+            // As on Linux, a move into itself is the first reason to refuse.
+            Some((_, old)) if kind == Kind::Directory && old != Kind::Directory => {
+                check_outside(self.system(moved.mount)?, moved.inode, to.dir.inode)?;
+                return Err(Error::NotADirectory);
+            }
             Some(old) => self.check_removable(old, like)?,
             None => {}
         }

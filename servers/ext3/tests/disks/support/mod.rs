@@ -33,6 +33,12 @@ pub fn formatted(size: u64, options: &FormatOptions) -> Image {
     image
 }
 
+pub fn formatted_ext4(size: u64, options: &FormatOptions) -> Image {
+    let mut image = Image::blank(size);
+    ext3::format_ext4(&mut image, options).unwrap();
+    image
+}
+
 pub fn mount(image: Image) -> Fs {
     let fs = FileSystem::mount(image, READ_WRITE).unwrap();
     assert_eq!(fs.failure(), None);

@@ -50,13 +50,13 @@ pub fn debugfs(image: &mut Image, script: &str) -> String {
 }
 
 /// `e2fsck -fn` exits with 0 over some faults, so it must also print nothing but its passes and
-/// its summary.
+/// its summary. It is not asked for its advice on trees of extents that could be packed tighter.
 pub fn fsck(image: &Image) -> Result<(), String> {
     fsck_file(image.save().path())
 }
 
 pub fn fsck_file(path: &Path) -> Result<(), String> {
-    let output = run("e2fsck", &["-fn"], path, "");
+    let output = run("e2fsck", &["-fn", "-E", "no_optimize_extents"], path, "");
     let said = text(&output);
     let routine = |line: &str| {
         line.starts_with("Pass ") || line.starts_with("e2fsck 1.") || line.contains(" files (")
