@@ -183,5 +183,9 @@ pub struct BootInfo {
 pub const LOG_PORT: u16 = 0xe9;
 /// A write to this port ends QEMU.
 pub const POWER_PORT: u16 = 0xf4;
+/// A device that interrupts by a message, and not by a wire, sends this vector.
+pub const MESSAGE_VECTOR: u8 = 0xf0;
+/// All such messages arrive on this interrupt line, whose wire no PC uses any more.
+pub const MESSAGE_LINE: u8 = 13;
 /// The timer interrupt's rate. Time slices are one tick long, and deadlines round up to a tick.
 pub const TICKS_PER_SECOND: u64 = 100;

@@ -1,6 +1,6 @@
-//! What the PVH boot protocol hands over: the boot image, and with it the extent of memory.
+//! What the PVH boot protocol hands over: the boot image, and the map of memory.
 
-use super::{PHYSICAL_BASE, physical};
+use super::{DEVICE_MEMORY, PHYSICAL_BASE, physical};
 use abi::memory::{PAGE, Region};
 
 core::arch::global_asm!(
@@ -21,7 +21,20 @@ struct StartInfo {
     flags: u32,
     modules: u32,
     module_list: u64,
+    unused: [u64; 2],
+    /// The memory map and its length, from version 1 on.
+    map: u64,
+    ranges: u32,
 }
+
+/// An entry of the memory map.
+#[repr(C)]
+struct Range {
+    region: Region,
+    kind: u32,
+}
+
+const USABLE: u32 = 1;
 
 /// The machine as the kernel finds it.
 pub struct Machine {
@@ -29,7 +42,7 @@ pub struct Machine {
     pub image: &'static [u8],
     /// Where that image lies.
     pub image_region: Region,
-    /// Memory that nothing uses: from the kernel's end to the image, which QEMU puts at the top.
+    /// The longest run of memory that holds neither the kernel nor the image.
     pub free: Region,
 }
 
@@ -43,7 +56,23 @@ extern "C" fn start(start_info: u32) -> ! {
     let image = unsafe {
         core::slice::from_raw_parts(physical(image_region.start), image_region.length as usize)
     };
-    let start = (&raw const kernel_end as u64 - PHYSICAL_BASE).next_multiple_of(PAGE);
-    let length = image_region.start.checked_sub(start).expect("too little memory");
-    crate::main(Machine { image, image_region, free: Region { start, length } })
+    if info.version == 0 || info.ranges == 0 {
+        super::lack("a memory map");
+    }
+    // SAFETY: the loader put this many entries there.
+    let map = unsafe { core::slice::from_raw_parts(physical(info.map), info.ranges as usize) };
+    crate::main(Machine { image, image_region, free: free_memory(map, image_region) })
+}
+
+fn free_memory(map: &[Range], image: Region) -> Region {
+    let after_kernel = &raw const kernel_end as u64 - PHYSICAL_BASE;
+    let gaps = [(after_kernel, image.start), (image.start + image.length, DEVICE_MEMORY)];
+    let runs = map.iter().filter(|range| range.kind == USABLE).flat_map(|Range { region, .. }| {
+        gaps.map(|(from, to)| {
+            let start = from.max(region.start).next_multiple_of(PAGE);
+            let end = to.min(region.start.saturating_add(region.length));
+            Region { start, length: end.saturating_sub(start) }
+        })
+    });
+    runs.max_by_key(|run| run.length).unwrap_or_default()
 }

@@ -25,8 +25,12 @@ gigabytes:
 large_pages:
     .quad 0xa1                  // the kernel's code: present, accessed, large
     .set page, 1
-    .rept 2047
-    .quad page << 21 | 0x80000000000000e3   // the rest: also writable and dirty, never executable
+    .rept 1535
+    .quad page << 21 | 0x80000000000000e3   // memory: also writable and dirty, never executable
+    .set page, page + 1
+    .endr
+    .rept 512
+    .quad page << 21 | 0x80000000000000fb   // devices: also uncached
     .set page, page + 1
     .endr
 boot_gdt:

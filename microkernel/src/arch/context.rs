@@ -207,6 +207,9 @@ extern "C" fn on_syscall() -> ! {
 
 extern "C" fn on_trap(vector: u8, instruction: u64, cs: u16) -> ! {
     if let Some(line @ ..super::pic::LINES) = vector.checked_sub(super::pic::FIRST_VECTOR) {
+        if line == abi::MESSAGE_LINE {
+            super::pic::end_message();
+        }
         super::enter(|kernel| kernel.interrupt(line))
     }
     // Only a page fault sets CR2; otherwise it holds another process's address.

@@ -78,7 +78,7 @@ clean_mxcsr: .long 0x1f80
 .popsection
 
 .pushsection .text.traps, "ax"
-.global trap_stubs, resume_from_trap, syscall32_entry, idle_on
+.global trap_stubs, resume_from_trap, syscall32_entry, ignore_interrupt, idle_on
 .balign 16
 trap_stubs:                     // 16 bytes for each vector
 .set vector, 0
@@ -124,12 +124,16 @@ trap_entry:
     mov [rsp + {segments} + 6], gs
     fxsave64 [rsp]
     clear_segments
-    cld
     mov edi, [rsp + {vector}]
     mov rsi, [rsp + {vector} + 16]  // rip
     mov edx, [rsp + {vector} + 24]  // cs
     lea rsp, [rip + kernel_stack_top]
+    push 0                      // The process may have set the direction flag, or the one that
+    popfq                       // turns SMAP off.
     call {on_trap}
+
+ignore_interrupt:
+    iretq
 
 resume_from_trap:               // rdi: the context
     fxrstor64 [rdi]

@@ -25,6 +25,8 @@ core::arch::global_asm!(include_str!("../../abi/routines.s"));
 
 /// Where the kernel sees physical address 0. The first 4 GiB follow.
 const PHYSICAL_BASE: u64 = 0xffff_8000_0000_0000;
+/// Physical addresses from here up are devices.
+const DEVICE_MEMORY: u64 = 0xc000_0000;
 
 /// The linker script puts it right behind the TSS, as [`ports`] needs.
 #[unsafe(link_section = ".bss.hot.kernel")]
@@ -50,6 +52,11 @@ fn register(address: u64) -> VolatilePtr<'static, u32> {
 fn write_port(port: u16, value: u8) {
     // SAFETY: the ports used in `arch` drive the timer, the PICs and the log; none touches memory.
     unsafe { Port::new(port).write(value) }
+}
+
+fn read_port(port: u16) -> u8 {
+    // SAFETY: as for writing.
+    unsafe { Port::new(port).read() }
 }
 
 /// The kernel has no heap. A build of the whole workspace may link `alloc` in through a shared
@@ -83,6 +90,16 @@ fn panic(info: &core::panic::PanicInfo) -> ! {
         let _ = write!(Log, " at {place}");
     }
     let _ = writeln!(Log, ": {}", info.message());
+    power_off()
+}
+
+/// Stops with a message that names a missing part of the machine.
+fn lack(part: &str) -> ! {
+    let _ = writeln!(Log, "\nerror the machine lacks {part}, which Sapwood needs");
+    power_off()
+}
+
+fn power_off() -> ! {
     write_port(abi::POWER_PORT, 0);
     loop {
         x86_64::instructions::hlt();

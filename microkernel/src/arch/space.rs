@@ -4,7 +4,7 @@
 //! physical memory, so a bad address is an error result and not a fault.
 
 use super::frames::{Frames, OWNED, TABLE};
-use super::{PHYSICAL_BASE, physical};
+use super::{DEVICE_MEMORY, PHYSICAL_BASE, physical};
 use crate::limits::PIECE_PAGES;
 use abi::Error;
 use abi::memory::{Access, PAGE, USER_END, USER_START};
@@ -18,6 +18,7 @@ use x86_64::structures::paging::{PageTable, PageTableFlags as Flags};
 const PRESENT: Flags =
     Flags::PRESENT.union(Flags::USER_ACCESSIBLE).union(Flags::ACCESSED).union(Flags::DIRTY);
 const READABLE: Flags = Flags::USER_ACCESSIBLE;
+const UNCACHED: Flags = Flags::NO_CACHE.union(Flags::WRITE_THROUGH);
 const KERNEL_HALF: usize = 256;
 /// With no flags it satisfies no need.
 const NO_PAGE: (u64, u64, Flags) = (0, 0, Flags::empty());
@@ -121,9 +122,11 @@ impl Space {
         if !entry.is_unused() {
             return Err(Error::AlreadyMapped);
         }
+        let mut flags = flags_for(Some(access));
+        flags.set(UNCACHED, at >= Some(DEVICE_MEMORY));
         match at {
-            Some(frame) => entry.set_addr(PhysAddr::new_truncate(frame), flags_for(Some(access))),
-            None => self.fill(frames, entry, flags_for(Some(access)))?,
+            Some(frame) => entry.set_addr(PhysAddr::new_truncate(frame), flags),
+            None => self.fill(frames, entry, flags)?,
         }
         Ok(())
     }
@@ -270,9 +273,6 @@ impl Space {
         Ok(())
     }
 }
-
-/// Physical addresses from here up are devices.
-const DEVICE_MEMORY: u64 = 0xc000_0000;
 
 /// By what right the kernel writes to a page.
 #[derive(Clone, Copy)]
