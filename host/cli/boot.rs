@@ -2,9 +2,10 @@
 
 use super::values::{self, Disk};
 use crate::disk::Image;
-use crate::machine::{self, Boot, Console, MAX_DISKS, qemu, terminal};
-use anyhow::{Result, bail, ensure};
+use crate::machine::{self, Accelerator, Boot, Console, MAX_DISKS, qemu, terminal};
+use anyhow::{Context, Result, bail, ensure};
 use clap::ValueHint;
+use protocol::drivers::MAX_OWN_DRIVER;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::MetadataExt;
@@ -21,13 +22,16 @@ pub struct Args {
     /// become disk1, disk2 and disk3
     #[arg(long = "disk", value_name = "IMG", value_hint = ValueHint::FilePath)]
     disks: Vec<PathBuf>,
-    /// The disk driver to start with
-    #[arg(long, value_name = "NAME", default_value = "ide", value_parser = values::driver())]
+    /// The disk driver to start with: a name, or ./FILE for your own
+    #[arg(long, value_name = "NAME", default_value = "ide", value_parser = values::Driver)]
     driver: String,
     /// The machine's memory, from 32 to 3072
     #[arg(long, value_name = "MIB", default_value = "128", value_parser = values::memory)]
     #[arg(allow_negative_numbers = true)]
     mem: u32,
+    /// What runs the guest
+    #[arg(long, value_name = "NAME", value_enum, default_value_t)]
+    accel: Accelerator,
     /// Shut down after this long, and exit with 124
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
     #[arg(allow_negative_numbers = true)]
@@ -46,6 +50,9 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<u8> {
     qemu::check_installed()?;
+    args.accel.check()?;
+    let own = [&args.driver].into_iter().filter(|name| name.contains('/'));
+    let programs = own.map(|path| Ok((path.clone(), read_program(path)?))).collect::<Result<_>>()?;
     let in_memory = args.driver == machine::RAM_DRIVER;
     check_distinct(&args.disks)?;
     let root = Disk::at(args.disks.first().cloned());
@@ -61,6 +68,8 @@ pub fn run(args: Args) -> Result<u8> {
         driver: args.driver,
         more_disks,
         memory_mib: args.mem,
+        accelerator: args.accel,
+        programs,
         timeout: args.timeout,
         verbose: args.verbose,
         trace: args.trace.as_deref().map(crate::trace::create).transpose()?,
@@ -69,6 +78,16 @@ pub fn run(args: Args) -> Result<u8> {
     };
     boot.first.extend(args.line.into_iter().flat_map(|line| [b"-c".into(), line.into_vec()]));
     Ok(machine::run(&image, boot, Console::standard(interactive))?.status())
+}
+
+/// A driver or a layer from the host. The supervisor judges the rest of its format.
+fn read_program(path: &str) -> Result<Vec<u8>> {
+    let metadata = std::fs::metadata(path).context(path.to_owned())?;
+    ensure!(metadata.is_file(), "{path}: not a regular file");
+    ensure!(metadata.len() <= MAX_OWN_DRIVER as u64, "{path}: too large; the limit is 4 MiB");
+    let bytes = std::fs::read(path).context(path.to_owned())?;
+    ensure!(bytes.starts_with(b"\x7fELF"), "{path}: not an executable; compile it first");
+    Ok(bytes)
 }
 
 fn check_distinct(disks: &[PathBuf]) -> Result<()> {

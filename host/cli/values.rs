@@ -4,7 +4,8 @@ use crate::disk::{self, Image};
 use crate::machine::{DRIVERS, MEMORY_MIB};
 use anyhow::Result;
 use clap::ValueHint;
-use clap::builder::{PossibleValue, PossibleValuesParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -84,8 +85,32 @@ pub fn seconds(text: &str) -> Result<Duration, String> {
     time.filter(|time| !time.is_zero()).ok_or_else(|| "give a number of seconds above 0".into())
 }
 
-pub fn driver() -> PossibleValuesParser {
-    DRIVERS.iter().map(|&(name, _, about)| PossibleValue::new(name).help(about)).into()
+/// A built-in driver's name, or a path.
+#[derive(Clone)]
+pub struct Driver;
+
+impl TypedValueParser for Driver {
+    type Value = String;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        option: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<String, clap::Error> {
+        match value.to_str().filter(|path| path.contains('/')) {
+            Some(path) => Ok(path.into()),
+            None => PossibleValuesParser::new(built_in_drivers()).parse_ref(command, option, value),
+        }
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(built_in_drivers()))
+    }
+}
+
+fn built_in_drivers() -> impl Iterator<Item = PossibleValue> {
+    DRIVERS.iter().map(|&(name, _, about)| PossibleValue::new(name).help(about))
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! One boot of the system in QEMU, from the boot image to the exit status.
 
+mod accelerator;
 mod errors;
 mod gdb;
 mod input;
@@ -20,6 +21,7 @@ use std::time::Duration;
 
 /// The least and the most guest memory, in MiB. Devices take the addresses above 3 GiB.
 pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
+pub use accelerator::Accelerator;
 pub use protocol::drivers::{DRIVERS, MAX_DISKS, RAM_DRIVER};
 
 /// The largest disk that the `ram` driver takes.
@@ -30,11 +32,12 @@ const MIB_PER_DISK: u32 = 12;
 
 /// What to boot.
 pub struct Boot {
-    /// The disk driver's name.
+    /// The disk driver's name. One with a slash is a user's own, and names one of the `programs`.
     pub driver: String,
     /// `disk1`, `disk2` and so on.
     pub more_disks: Vec<Image>,
     pub memory_mib: u32,
+    pub accelerator: Accelerator,
     /// The first program, which is in the boot image, and its arguments.
     pub first: Vec<Vec<u8>>,
     /// Its environment: `NAME=VALUE`.
@@ -60,6 +63,7 @@ impl Default for Boot {
             driver: "ide".into(),
             more_disks: Vec::new(),
             memory_mib: 128,
+            accelerator: Accelerator::Tcg,
             first: vec![b"sh".into()],
             environment: Vec::new(),
             programs: Vec::new(),
@@ -125,11 +129,12 @@ impl Outcome {
     }
 }
 
-/// The driver that a further disk starts with: the root's, if the disk has a controller for that.
+/// The driver that a further disk starts with: the root's, if that is built in and the disk has a
+/// controller for it.
 fn driver_for(number: u8, roots: &str) -> &str {
     let is_out_of_reach =
         roots == RAM_DRIVER || (roots.starts_with("ide") && number >= IDE_CHANNELS);
-    if is_out_of_reach { "virtio" } else { roots }
+    if is_out_of_reach || roots.contains('/') { "virtio" } else { roots }
 }
 
 /// Boots the system on `disk`, and returns when it has powered off. No QEMU outlives this call.
@@ -166,7 +171,8 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     let image = image.context("cannot build the boot image")?;
     drop(extras);
 
-    let mut qemu = qemu::Qemu::new(memory_mib);
+    let mut qemu = qemu::Qemu::with(memory_mib, boot.accelerator);
+    qemu.args(["-cpu", boot.accelerator.names().1]);
     let kernel = guest::memory_file(guest::binary("kernel")?.elf)?;
     qemu.boot_directly(kernel, Some(image));
     if !in_memory {

@@ -2,6 +2,7 @@
 //!
 //! Files reach QEMU as inherited descriptors, so no user's path ever becomes part of an option.
 
+use super::Accelerator;
 use anyhow::{Result, anyhow};
 use protocol::drivers::{DISK_SLOTS, IDE_CHANNELS};
 use rustix::io::{FdFlags, fcntl_setfd};
@@ -56,6 +57,10 @@ pub fn check_installed() -> Result<()> {
 
 impl Qemu {
     pub fn new(memory_mib: u32) -> Qemu {
+        Qemu::with(memory_mib, Accelerator::Tcg)
+    }
+
+    pub fn with(memory_mib: u32, accelerator: Accelerator) -> Qemu {
         let mut qemu = Qemu { command: Command::new(program()), inherited: Vec::new() };
         qemu.args([
             "-nodefaults",
@@ -66,7 +71,7 @@ impl Qemu {
             "-nic",
             "none",
         ]);
-        qemu.args(["-machine", "pc", "-accel", "tcg", "-m", &memory_mib.to_string()]);
+        qemu.args(["-machine", "pc", "-accel", accelerator.names().0, "-m", &memory_mib.to_string()]);
         qemu.args(["-chardev", "stdio,id=serial,signal=off", "-serial", "chardev:serial"]);
         qemu.args(["-device", &format!("isa-debug-exit,iobase={}", abi::POWER_PORT)]);
         qemu
@@ -130,6 +135,8 @@ impl Qemu {
             let common = "share-rw=on,werror=report,rerror=report";
             self.args(["-device", &format!("{device},drive=disk{suffix},{common}")]);
         }
+        let nvme = format!("nvme,serial=disk{number},addr={slot:x}.2");
+        self.args(["-device", &format!("{nvme},drive=disk{suffix},share-rw=on")]);
     }
 
     /// Adds an I/O port, and returns the pipe that carries what the guest writes to it.

@@ -17,8 +17,8 @@ use sapwood::machine::Boot;
 use serde_json::{Value, json};
 use support::{System, program};
 
-/// The drivers that reach the image. The fifth is `ram`.
-const ON_DISK: [&str; 4] = ["ide", "ide-pio", "virtio", "ahci"];
+/// The drivers that reach the image. The other is `ram`.
+const ON_DISK: [&str; 5] = ["ide", "ide-pio", "virtio", "ahci", "nvme"];
 
 /// A boot with this driver and this first program, which may be `disks`.
 fn boot(driver: &str, first: &[&str]) -> Boot {

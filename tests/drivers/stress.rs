@@ -25,10 +25,10 @@ fn kill_and_swap(seed: u64, events: u64) {
     system.fsck();
 }
 
-/// 30 of these are swaps, which is enough for one from each driver to each.
+/// 36 of these are swaps, which is enough for one from each driver to each.
 #[test]
-fn sixty_kills_and_swaps_lose_nothing() {
-    kill_and_swap(1, 60);
+fn seventy_two_kills_and_swaps_lose_nothing() {
+    kill_and_swap(1, 72);
 }
 
 #[test]

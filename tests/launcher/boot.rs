@@ -55,7 +55,7 @@ fn a_path_may_hold_anything() {
 fn bad_options_are_named_and_make_no_disk() {
     let system = System::without_disk();
     for (arguments, words) in [
-        ("--driver floppy", "ide, ide-pio, virtio, ahci, ram"),
+        ("--driver floppy", "ide, ide-pio, virtio, ahci, nvme, ram"),
         ("--mem 31", "from 32 to 3072"),
         ("--mem 3073", "from 32 to 3072"),
         ("--mem -1", "from 32 to 3072"),

@@ -11,11 +11,15 @@ pub const DRIVERS: &[(&str, DeviceId, &str)] = &[
     ("ide-pio", Class(0x01, 0x01), "IDE with programmed I/O"),
     ("virtio", Product(0x1af4, 0x1001), "virtio block device"),
     ("ahci", Class(0x01, 0x06), "SATA through an AHCI controller"),
+    ("nvme", Class(0x01, 0x08), "NVMe, with one queue"),
     (RAM_DRIVER, RamDisk, "a copy of the disk in memory; changes are not kept"),
 ];
 
 /// The one driver whose disk is not the user's image.
 pub const RAM_DRIVER: &str = "ram";
+
+/// The largest driver or layer of a user's own. The supervisor keeps a copy.
+pub const MAX_OWN_DRIVER: usize = 4 << 20;
 
 /// A driver hangs if for this long it neither answers nor sleeps until a deadline.
 pub const HANG: Duration = Duration::from_secs(2);

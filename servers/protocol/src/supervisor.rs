@@ -238,6 +238,7 @@ impl core::fmt::Display for DeviceId {
         match *self {
             DeviceId::Class(0x01, 0x01) => f.write_str("IDE controller"),
             DeviceId::Class(0x01, 0x06) => f.write_str("AHCI controller"),
+            DeviceId::Class(0x01, 0x08) => f.write_str("NVMe controller"),
             DeviceId::Class(class, kind) => write!(f, "controller of class {class:02x}:{kind:02x}"),
             DeviceId::Product(vendor, device) => write!(f, "PCI device {vendor:04x}:{device:04x}"),
             DeviceId::RamDisk => f.write_str("copy in memory"),

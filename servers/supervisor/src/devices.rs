@@ -50,7 +50,7 @@ impl Devices {
             None => pool::take(&mut self.unused, DESCRIPTOR_MEMORY).ok_or(Error::NoDevice)?,
         };
         self.controllers.push(Controller { disk, function, descriptors, claimed: true });
-        let Resources { ranges, line } = self.bus.resources(function, disk.number());
+        let Resources { ranges, line } = self.bus.resources(function, disk.number())?;
         let bars = grant_all(pid, ranges)?;
         sys::configure(pid, Setting::Interrupt, line.into(), 0)?;
         function.set_active(true);

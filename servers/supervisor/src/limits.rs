@@ -22,9 +22,7 @@ pub const KEPT_MEMORY: u64 = 4 * PAGE;
 pub const DESCRIPTOR_MEMORY: u64 = 64 << 10;
 /// How many storage controllers can be claimed in one run, and how many more for each further disk.
 pub const CONTROLLERS: u64 = 6;
-pub const MORE_CONTROLLERS: u64 = 3;
-/// The largest driver that can be loaded from the disk. The supervisor keeps a copy.
-pub const MAX_OWN_DRIVER: usize = 4 << 20;
+pub const MORE_CONTROLLERS: u64 = 4;
 /// The file server's part of the root disk's window takes a third of the pool, up to this.
 pub const MAX_WINDOW: u64 = 9 << 20;
 /// How many partitions of another disk can be mounted at once, and each one's part of the window.

@@ -22,6 +22,7 @@ mod pci;
 mod platform;
 mod pool;
 mod requests;
+mod router;
 mod services;
 mod shutdown;
 mod table;

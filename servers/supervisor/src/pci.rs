@@ -2,15 +2,15 @@
 //!
 //! The firmware is a minimal one that assigns no addresses, so that is done here, on first use.
 
+use crate::router::Router;
 use alloc::vec::Vec;
 use runtime::abi::memory::Region;
 use runtime::hardware::Port;
 use runtime::protocol::supervisor::DeviceId;
+use runtime::{Error, Result, system};
 
 const ADDRESS: Port = Port(0xcf8);
 const DATA: Port = Port(0xcfc);
-/// A bit for each interrupt line that is level-triggered.
-const TRIGGER_MODES: Port = Port(0x4d0);
 
 const ID: u8 = 0x00;
 const COMMAND: u8 = 0x04;
@@ -23,11 +23,6 @@ const BUS_MASTER: u32 = 0b100;
 const NO_INTERRUPT: u32 = 1 << 10;
 const STORAGE: u8 = 0x01;
 const IDE: u8 = 0x01;
-
-/// The PIIX3 bridge, and its register that routes the four PCI interrupt wires.
-const BRIDGE: (Function, u8) = (Function { slot: 1, function: 0 }, 0x60);
-/// The lines that those wires are routed to.
-const LINES: [u8; 4] = [5, 9, 10, 11];
 
 /// The first port of an IDE channel's commands, its control port and its interrupt line: where they
 /// have been since the PC/AT.
@@ -58,17 +53,24 @@ pub struct Resources {
 /// The functions that have been set up, and the addresses that are left.
 pub struct Bus {
     known: Vec<(Function, Resources)>,
+    router: Option<&'static Router>,
     next_port: u32,
     next_memory: u32,
 }
 
 impl Bus {
     pub fn new() -> Bus {
-        Bus { known: Vec::new(), next_port: 0xc000, next_memory: 0xe000_0000 }
+        Bus { known: Vec::new(), router: Router::start(), next_port: 0xc000, next_memory: 0xe000_0000 }
     }
 
     /// What a driver of `function` needs. Of the IDE controller it gets one `channel`.
-    pub fn resources(&mut self, function: Function, channel: u8) -> Resources {
+    pub fn resources(&mut self, function: Function, channel: u8) -> Result<Resources> {
+        if self.router.is_none() && !function.is_legacy_ide() {
+            system::log_error(format_args!(
+                "the machine lacks a PCI interrupt router that Sapwood knows (PIIX or ICH9)"
+            ));
+            return Err(Error::Unsupported);
+        }
         let known = self.known.iter().find(|(known, _)| *known == function).copied();
         let (_, mut resources) = known.unwrap_or_else(|| {
             let new = (function, function.set_up(self));
@@ -85,7 +87,7 @@ impl Bus {
                 (*first, *count) = (*first + u16::from(channel) * BUS_MASTERS.1, BUS_MASTERS.1);
             }
         }
-        resources
+        Ok(resources)
     }
 }
 
@@ -99,7 +101,7 @@ impl Function {
         DATA.read32()
     }
 
-    fn write(self, register: u8, value: u32) {
+    pub fn write(self, register: u8, value: u32) {
         self.select(register);
         DATA.write32(value);
     }
@@ -116,15 +118,24 @@ impl Function {
         self.class() == (STORAGE, IDE) && self.read(CLASS) & NATIVE_MODE == 0
     }
 
+    /// Every place on the bus.
+    pub fn all() -> impl Iterator<Item = Function> {
+        (0..32).flat_map(|slot| (0..8).map(move |function| Function { slot, function }))
+    }
+
+    pub fn is(self, id: DeviceId) -> bool {
+        match id {
+            DeviceId::Class(class, subclass) => self.class() == (class, subclass),
+            DeviceId::Product(vendor, device) => {
+                self.read(ID) == u32::from(device) << 16 | u32::from(vendor)
+            }
+            _ => false,
+        }
+    }
+
     /// The storage controllers that match.
     pub fn storage(id: DeviceId) -> impl Iterator<Item = Function> {
-        let all = (0..32).flat_map(|slot| (0..8).map(move |function| Function { slot, function }));
-        all.filter(|function| function.class().0 == STORAGE).filter(move |function| {
-            let (class, subclass) = function.class();
-            let ids = function.read(ID);
-            id == DeviceId::Class(class, subclass)
-                || id == DeviceId::Product(ids as u16, (ids >> 16) as u16)
-        })
+        Function::all().filter(move |function| function.class().0 == STORAGE && function.is(id))
     }
 
     /// Gives the function addresses and an interrupt line.
@@ -152,18 +163,8 @@ impl Function {
             }
         }
         self.set_active(false);
-        Resources { ranges, line: self.route_interrupt() }
-    }
-
-    fn route_interrupt(self) -> u8 {
-        let (bridge, routes) = BRIDGE;
-        bridge.write(routes, u32::from_le_bytes(LINES));
-        let [low, high] = LINES.iter().fold(0u16, |bits, line| bits | 1 << line).to_le_bytes();
-        TRIGGER_MODES.write8(low);
-        TRIGGER_MODES.offset(1).write8(high);
-        // The wires rotate from slot to slot. Pins count from 1, and so do slots here.
         let pin = (self.read(INTERRUPT) >> 8) as u8;
-        LINES[usize::from(self.slot.wrapping_add(pin).wrapping_sub(2)) % LINES.len()]
+        Resources { ranges, line: bus.router.map_or(0, |router| router.line(self.slot, pin)) }
     }
 
     /// Allows or forbids DMA, and interrupts: a disk's controllers share a line.

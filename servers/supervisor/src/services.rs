@@ -71,10 +71,8 @@ impl Supervisor {
             kept: None,
         });
         let image = Image::open().expect("the launcher built the boot image");
-        let more_drivers = &image.extras.drivers;
-        let pool = Pool::divide(info.pool, more_drivers.len())
+        let pool = Pool::divide(info.pool, image.extras.drivers.len())
             .unwrap_or_else(|error| platform::fail(format_args!("cannot set up DMA: {error}")));
-        let drivers = [&image.manifest.driver].into_iter().chain(more_drivers).copied();
         let mut supervisor = Supervisor {
             family: Family::new(),
             refusals: Default::default(),
@@ -88,7 +86,7 @@ impl Supervisor {
                 crashes: (0, Instant::now()),
             },
             devices: Devices::new(pool.descriptors),
-            disks: Disks::new(drivers, &pool.windows),
+            disks: Disks::new(&image, &pool.windows),
             watchdog: Watchdog::new(),
             mounted: Vec::new(),
             shutdown: None,

@@ -146,7 +146,8 @@ pub fn file_server(name: &[u8]) -> Option<&'static Task> {
 /// Whether a program in the boot image is one that users start.
 pub fn is_command(name: &str) -> bool {
     let servers = [CONSOLE, FILES, TRACER, SUPERVISOR, TRIAL].map(|task| task.program);
-    !servers.contains(&name) && !is_driver(name) && file_server(name.as_bytes()).is_none()
+    let drives = is_driver(name) || name.contains('/');
+    !servers.contains(&name) && !drives && file_server(name.as_bytes()).is_none()
 }
 
 /// Whether a disk driver of this name is on offer.

@@ -8,6 +8,7 @@ mod watchdog;
 
 pub use watchdog::Watchdog;
 
+use crate::image::Image;
 use crate::launch::Launch;
 use crate::loader::Executable;
 use crate::pool::{self, Window};
@@ -48,6 +49,15 @@ impl Program {
         Program { name: name_of(name.as_bytes()), own: None }
     }
 
+    /// One that the launcher has named. With a slash it is a user's own, from the host.
+    fn at_boot(name: &str, image: &Image) -> Program {
+        let own = match image.program(name.as_bytes()) {
+            Ok(Executable::Boot { bytes, .. }) if name.contains('/') => Some(Rc::new(bytes.into())),
+            _ => None,
+        };
+        Program { own, ..Program::built_in(name) }
+    }
+
     fn is_ram(&self) -> bool {
         self.own.is_none() && self.name == RAM_DRIVER
     }
@@ -82,8 +92,9 @@ pub struct Disk {
 }
 
 impl Disk {
-    fn new(driver: &str, window: Window) -> Disk {
-        if !table::is_driver(driver) {
+    fn new(driver: &str, image: &Image, window: Window) -> Disk {
+        let program = Program::at_boot(driver, image);
+        if program.own.is_none() && !table::is_driver(driver) {
             let names: Vec<&str> = DRIVERS.iter().map(|(name, ..)| *name).collect();
             platform::fail(format_args!(
                 "no driver is named {driver:?}; there are {}",
@@ -95,7 +106,7 @@ impl Disk {
         }
         Disk {
             window,
-            program: Program::built_in(driver),
+            program,
             running: None,
             connected: false,
             cause: Cause::Itself,
@@ -113,7 +124,7 @@ impl Disk {
         let Program { name: active, own } = &self.program;
         let built_in =
             DRIVERS.iter().map(|&(name, _, about)| (name, about, own.is_none() && name == active));
-        let own = own.as_ref().map(|_| (active.as_str(), "loaded from the disk", true));
+        let own = own.as_ref().map(|_| (active.as_str(), "your own", true));
         let (name, about, is_active) = built_in.chain(own).nth(index).ok_or(Error::NotFound)?;
         let history =
             ActiveDriver { pid: self.running, restarts: self.restarts, swaps: self.swaps };
@@ -128,8 +139,9 @@ impl Disk {
 pub struct Disks(Vec<Disk>);
 
 impl Disks {
-    pub fn new<'a>(drivers: impl Iterator<Item = &'a str>, windows: &[Window]) -> Disks {
-        Disks(drivers.zip(windows).map(|(driver, &window)| Disk::new(driver, window)).collect())
+    pub fn new(image: &Image, windows: &[Window]) -> Disks {
+        let drivers = [&image.manifest.driver].into_iter().chain(&image.extras.drivers);
+        Disks(drivers.zip(windows).map(|(name, &window)| Disk::new(name, image, window)).collect())
     }
 
     pub fn all(&self) -> impl Iterator<Item = DiskNo> + use<> {

@@ -7,14 +7,13 @@
 
 use super::{Cause, Disk, DiskNo, Program};
 use crate::launch::Launch;
-use crate::limits::MAX_OWN_DRIVER;
 use crate::{Answer, Supervisor, table};
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use runtime::abi::{self, Pid};
 use runtime::ipc::{self, Caller, Lent};
 use runtime::protocol::Signal;
-use runtime::protocol::drivers::RAM_DRIVER;
+use runtime::protocol::drivers::{MAX_OWN_DRIVER, RAM_DRIVER};
 use runtime::protocol::supervisor::{Reply, name_of};
 use runtime::{Error, Result};
 

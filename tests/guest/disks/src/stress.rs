@@ -15,9 +15,9 @@ const WRITERS: u64 = 3;
 /// The writers stop when this exists.
 const STOP: &str = "/stop";
 /// The last one loses its unflushed writes when it is killed.
-const DRIVERS: [&str; 5] = ["ide", "ide-pio", "virtio", "ahci", "/forgetful"];
+const DRIVERS: [&str; 6] = ["ide", "ide-pio", "virtio", "ahci", "nvme", "/forgetful"];
 /// A round of the drivers in which each follows each once.
-const ROUND: &[u8; 25] = b"0102030411213142232433440";
+const ROUND: &[u8; 36] = b"010203040511213141522324253343544550";
 
 pub fn is_over() -> Result<bool> {
     match fs::metadata(STOP) {
@@ -152,7 +152,7 @@ pub fn without_memory() -> Result<()> {
     }));
     servers.into_iter().try_for_each(process::kill)?;
     fs::reconnect()?;
-    for driver in &DRIVERS[..4] {
+    for driver in &DRIVERS[..5] {
         system::swap_driver(driver)?;
         system::kill_driver()?;
         fs::write(driver, driver)?;
@@ -172,7 +172,7 @@ pub fn file_server_deaths(seed: u64, kills: u64) -> Result<()> {
             fs::sync()?; // waits for the mount
             dawdle(&mut random);
         }
-        let swap = (random.u8(..4) == 0).then(|| start_swap(DRIVERS[random.usize(..4)]));
+        let swap = (random.u8(..4) == 0).then(|| start_swap(DRIVERS[random.usize(..5)]));
         let swap = swap.transpose()?;
         dawdle(&mut random);
         kill_file_server()?;
