@@ -2,6 +2,7 @@
 # The project's commands. Each installs the Debian packages that it needs, and then calls cargo.
 set -euo pipefail
 root=$(dirname "$(readlink -f "$0")")
+guest=x86_64-unknown-linux-gnu
 
 build_packages=(gcc libc6-dev)
 run_packages=(qemu-system-x86)
@@ -71,12 +72,17 @@ compile)
     install_missing "${build_packages[@]}"
     target=${CARGO_TARGET_DIR:-$root/target}/guest-build
     # With the launcher's own choice of packages and flags, the libraries are built only once.
-    CARGO_ENCODED_RUSTFLAGS='' cargo build --quiet --locked --manifest-path "$root/Cargo.toml" \
-        --workspace --exclude sapwood --lib --features guest --profile guest --target-dir "$target"
-    libraries=(-L "dependency=$target/guest/deps")
-    for name in runtime block; do libraries+=(--extern "$name=$target/guest/lib$name.rlib"); done
+    flags=(-Clinker=rust-lld -Clinker-flavor=ld.lld
+        '-Clink-args=--static --no-pie --no-dynamic-linker --no-eh-frame-hdr --build-id=fast'
+        -Cforce-frame-pointers=yes -Cforce-unwind-tables=no)
+    CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") cargo build --quiet --locked \
+        --manifest-path "$root/Cargo.toml" --workspace --exclude sapwood --lib --features guest \
+        --profile guest --target "$guest" --target-dir "$target"
+    built=$target/$guest/guest
+    libraries=(-L "dependency=$target/guest/deps" -L "dependency=$built/deps")
+    for name in runtime block; do libraries+=(--extern "$name=$built/lib$name.rlib"); done
     exec rustc --edition 2024 --crate-name program -O -C panic=abort -C lto -C strip=debuginfo \
-        -C link-args='-nostartfiles -nostdlib -static -no-pie' \
+        --target "$guest" "${flags[@]}" \
         -C "link-arg=-T$root/user/runtime/link.ld" "${libraries[@]}" \
         -o "./$(basename -s .rs -- "$1")" -- "$1"
     ;;
@@ -104,7 +110,7 @@ lint)
     cargo fmt --check --manifest-path tests/fuzz/Cargo.toml
     cargo clippy --locked --workspace --all-targets -- -D warnings
     cargo clippy --locked --workspace --exclude sapwood --bins --features guest --profile guest \
-        --target-dir target/guest-build -- -D warnings
+        --target "$guest" --target-dir target/guest-build -- -D warnings
     # The fuzz targets are checked with the workspace's versions, and without compiling libFuzzer.
     cp Cargo.lock tests/fuzz/Cargo.lock
     cargo clippy --manifest-path tests/fuzz/Cargo.toml --no-default-features --target-dir target \

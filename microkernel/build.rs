@@ -1,9 +1,6 @@
-//! Links the kernel as a freestanding ELF file.
+//! Links the kernel by its own script.
 
 fn main() {
-    let script = concat!("-T", env!("CARGO_MANIFEST_DIR"), "/link.ld");
-    for argument in ["-nostartfiles", "-nostdlib", "-static", "-no-pie", script] {
-        println!("cargo::rustc-link-arg-bins={argument}");
-    }
+    println!("cargo::rustc-link-arg-bins=-T{}/link.ld", env!("CARGO_MANIFEST_DIR"));
     println!("cargo::rerun-if-changed=link.ld");
 }

@@ -5,13 +5,9 @@ PHDRS { code PT_LOAD FLAGS(5); constants PT_LOAD FLAGS(4); data PT_LOAD FLAGS(6)
 
 SECTIONS {
     . = 0x100100000;
-    .text : {
-        /* A file call's code together: after each switch, each page costs QEMU a TLB miss. */
-        *(.got .got.* .rodata.cst* .text.hot .text.hot.*)
-        /* hot.txt */
-        *(.text.*7Session7command*) *(.rodata.*round_trip*) *(.text.*round_trip*)
-        *(.text .text.*)
-    } :code
+    /* Every program lies at the same address, so a debugger tells them apart by this hash. */
+    .note.gnu.build-id : { KEEP(*(.note.gnu.build-id)) } :code
+    .text : { *(.got .got.*) *(.text .text.*) } :code
     . = ALIGN(4096);
     .rodata : { *(.rodata .rodata.* .data.rel.ro .data.rel.ro.*) } :constants
     . = ALIGN(4096);
