@@ -52,7 +52,8 @@ pub fn run(args: Args) -> Result<u8> {
     qemu::check_installed()?;
     args.accel.check()?;
     let own = [&args.driver].into_iter().filter(|name| name.contains('/'));
-    let programs = own.map(|path| Ok((path.clone(), read_program(path)?))).collect::<Result<_>>()?;
+    let programs =
+        own.map(|path| Ok((path.clone(), read_program(path)?))).collect::<Result<_>>()?;
     let in_memory = args.driver == machine::RAM_DRIVER;
     check_distinct(&args.disks)?;
     let root = Disk::at(args.disks.first().cloned());

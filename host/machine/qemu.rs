@@ -71,7 +71,14 @@ impl Qemu {
             "-nic",
             "none",
         ]);
-        qemu.args(["-machine", "pc", "-accel", accelerator.names().0, "-m", &memory_mib.to_string()]);
+        qemu.args([
+            "-machine",
+            "pc",
+            "-accel",
+            accelerator.names().0,
+            "-m",
+            &memory_mib.to_string(),
+        ]);
         qemu.args(["-chardev", "stdio,id=serial,signal=off", "-serial", "chardev:serial"]);
         qemu.args(["-device", &format!("isa-debug-exit,iobase={}", abi::POWER_PORT)]);
         qemu

@@ -61,7 +61,9 @@ impl Driver for Nvme {
         let format = FORMATS + 4 * usize::from(answer.read::<u8>(FORMAT) & 0xf);
         let (sectors, [extra @ .., power, _]) = (answer.read(SIZE), answer.read::<[u8; 4]>(format));
         if u32::from(power) != SECTOR.ilog2() || extra != [0, 0] {
-            give_up(format_args!("the controller has no disk with plain sectors of {SECTOR} bytes"));
+            give_up(format_args!(
+                "the controller has no disk with plain sectors of {SECTOR} bytes"
+            ));
         }
         system::log(format_args!("nvme: {sectors} sectors"));
         Ok(Nvme { queue: admin.create_next([page()?, page()?])?, list: page()?, longest, sectors })

@@ -67,12 +67,13 @@ extern "C" fn start(start_info: u32) -> ! {
 fn free_memory(map: &[Range], image: Region) -> Region {
     let after_kernel = &raw const kernel_end as u64 - PHYSICAL_BASE;
     let gaps = [(after_kernel, image.start), (image.start + image.length, DEVICE_MEMORY)];
-    let runs = map.iter().filter(|range| range.kind == USABLE).flat_map(|Range { region, .. }| {
-        gaps.map(|(from, to)| {
-            let start = from.max(region.start).next_multiple_of(PAGE);
-            let end = to.min(region.start.saturating_add(region.length));
-            Region { start, length: end.saturating_sub(start) }
-        })
-    });
+    let runs =
+        map.iter().filter(|range| range.kind == USABLE).flat_map(|Range { region, .. }| {
+            gaps.map(|(from, to)| {
+                let start = from.max(region.start).next_multiple_of(PAGE);
+                let end = to.min(region.start.saturating_add(region.length));
+                Region { start, length: end.saturating_sub(start) }
+            })
+        });
     runs.max_by_key(|run| run.length).unwrap_or_default()
 }

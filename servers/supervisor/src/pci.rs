@@ -60,7 +60,12 @@ pub struct Bus {
 
 impl Bus {
     pub fn new() -> Bus {
-        Bus { known: Vec::new(), router: Router::start(), next_port: 0xc000, next_memory: 0xe000_0000 }
+        Bus {
+            known: Vec::new(),
+            router: Router::start(),
+            next_port: 0xc000,
+            next_memory: 0xe000_0000,
+        }
     }
 
     /// What a driver of `function` needs. Of the IDE controller it gets one `channel`.

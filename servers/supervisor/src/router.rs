@@ -31,7 +31,8 @@ static KNOWN: [Router; 3] = [
 impl Router {
     /// Finds the machine's router, and sets it up.
     pub fn start() -> Option<&'static Router> {
-        let known = |bridge: Function| Some((bridge, KNOWN.iter().find(|it| bridge.is(it.bridge))?));
+        let known =
+            |bridge: Function| Some((bridge, KNOWN.iter().find(|it| bridge.is(it.bridge))?));
         let (bridge, router) = Function::all().find_map(known)?;
         bridge.write(router.routes, u32::from_le_bytes(LINES));
         let [low, high] = LINES.iter().fold(0u16, |bits, line| bits | 1 << line).to_le_bytes();
