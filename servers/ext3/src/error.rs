@@ -59,6 +59,8 @@ pub enum Error {
     /// The call needs the drive, which is at work. It has had no effect, and can be made again.
     #[error("the disk has not answered yet")]
     WouldWait,
+    #[error("the log of uncommitted changes is not sound, or its memory is too small")]
+    RedoLog,
 }
 
 /// Something on the disk that cannot be right. Numbers are those that `debugfs` shows.

@@ -12,7 +12,8 @@
 //! | `fs`, `calls`, `mount` | [`Ext`] | a mounted volume, by inode and single name |
 //! | `paths` | [`FileSystem`] | the same by path |
 //!
-//! Beside them, `probe` finds a volume on a disk, and `format` makes one.
+//! Beside them, `probe` finds a volume on a disk, `format` makes one, and `recover` carries on
+//! from a mount that crashed.
 //!
 //! Nothing read from the disk is trusted. What cannot be right is an [`Error::Damaged`], and the
 //! file system is read-only from then on.
@@ -35,6 +36,7 @@ mod names;
 mod paths;
 mod pool;
 mod probe;
+mod recover;
 mod store;
 mod warning;
 
@@ -47,6 +49,6 @@ pub use layout::{InodeNo, ROOT};
 pub use mount::MountOptions;
 pub use paths::{Entry, FileSystem, Kind, Stat};
 pub use probe::{Volume, probe, probe_partition};
-pub use store::{Counters, JournalCounters};
+pub use store::{Counters, JournalCounters, Redo};
 pub use vfs::Space;
 pub use warning::Warning;

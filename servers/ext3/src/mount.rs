@@ -49,7 +49,7 @@ impl<D: Drive> Ext<D> {
     fn mount_found(mut disk: D, partition: Option<u32>, options: MountOptions) -> Result<Self> {
         let (volume, superblock) = probe::find(&mut disk, partition)?;
         let mut ext = Self::assemble(disk, volume.start, superblock, options)?;
-        match ext.recover(Budget::new(options.memory).tables) {
+        match ext.open(Budget::new(options.memory).tables).and_then(|cut| ext.settle(cut)) {
             Err(damage @ Error::Damaged(_)) => ext.note(damage),
             other => other?,
         }
@@ -78,7 +78,9 @@ impl<D: Drive> Ext<D> {
         })
     }
 
-    fn recover(&mut self, replay_memory: usize) -> Result<()> {
+    /// Reads the journal and looks the volume over, without writing. Returns whether it is to be
+    /// replayed.
+    pub(crate) fn open(&mut self, replay_memory: usize) -> Result<bool> {
         let pool = &mut self.pool;
         // A descriptor that looks damaged may have a sound copy in the journal.
         let mut surveyed = pool.survey();
@@ -105,6 +107,11 @@ impl<D: Drive> Ext<D> {
         {
             return Err(Damage::Inode(ROOT.0, "type or link count").into());
         }
+        Ok(interrupted)
+    }
+
+    /// Finishes whatever a power cut interrupted.
+    fn settle(&mut self, interrupted: bool) -> Result<()> {
         if self.is_read_only() {
             return Ok(());
         }

@@ -4,6 +4,8 @@
 //! *orphan*. It is on a list that starts in the superblock, so that the next mount can finish the
 //! job if the power goes. A large file has more blocks than one transaction can free.
 
+use alloc::vec::Vec;
+
 use disk::{Content, Drive};
 use vfs::CycleGuard;
 use zerocopy::IntoBytes;
@@ -84,6 +86,18 @@ fn unlist(pool: &mut Pool<impl Drive>, inode: &mut Inode) -> Result<()> {
 /// Follows the list to its end, so that none of it is believed unless all is sound.
 pub fn check_list(pool: &mut Pool<impl Drive>) -> Result<()> {
     orphan_before(pool, 0).map(drop)
+}
+
+/// Every inode on the list.
+pub fn all(pool: &mut Pool<impl Drive>) -> Result<Vec<Inode>> {
+    check_list(pool)?;
+    let (mut found, mut at) = (Vec::new(), pool.store.totals.first_orphan);
+    while at != 0 {
+        let inode = orphan(pool, at)?;
+        at = inode.raw.next_orphan;
+        found.push(inode);
+    }
+    Ok(found)
 }
 
 /// The orphan that points at `target`, or `None` if the superblock does.

@@ -207,7 +207,7 @@ impl Cache {
         }
     }
 
-    fn most_pins(&self) -> usize {
+    pub fn most_pins(&self) -> usize {
         self.capacity / 8
     }
 

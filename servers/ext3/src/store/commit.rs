@@ -17,6 +17,7 @@ use disk::Drive;
 
 use super::Store;
 use super::cache::{Slot, State};
+use super::redo::RedoLog;
 use crate::layout::BlockNo;
 use crate::{Error, Result};
 
@@ -60,12 +61,14 @@ impl<D: Drive> Store<D> {
     pub fn has_room_for(&self, blocks: usize) -> bool {
         let changed = self.cache.count(State::Changed) + blocks;
         self.cache.unwritten() + blocks <= self.cache.capacity() / 4 * 3
+            && blocks <= self.room_to_log()
             && self.journal.as_ref().is_none_or(|journal| journal.has_room_for(changed))
     }
 
     /// Starts to commit every finished transaction. No commit may be under way.
     pub fn begin_commit(&mut self) -> Result<()> {
         self.update_superblock()?;
+        self.log_commit();
         self.enter(Phase::Fresh, State::Fresh);
         Ok(())
     }
@@ -154,6 +157,7 @@ impl<D: Drive> Store<D> {
     }
 
     fn end_commit(&mut self) {
+        self.redo.iter_mut().for_each(RedoLog::end_commit);
         let logged = core::mem::take(&mut self.commit).blocks;
         let Some(journal) = &self.journal else { return };
         for (_, slot) in logged {

@@ -12,12 +12,15 @@ mod device;
 mod journal;
 mod outbox;
 mod pieces;
+mod redo;
 mod replay;
+mod rescue;
 mod rounds;
 mod superblock;
 
 pub use device::Device;
 pub use journal::Journal;
+pub use redo::Redo;
 pub use superblock::Totals;
 
 use alloc::boxed::Box;
@@ -32,6 +35,7 @@ use crate::limits::{ATOMIC_WRITE, TRANSACTION_BLOCKS};
 use crate::{Damage, Error, Result};
 use cache::{Cache, Slot, State};
 use commit::Progress;
+use redo::RedoLog;
 
 /// What the cache and the journal have done since the mount.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -85,6 +89,8 @@ pub struct Store<D> {
     replayed: bool,
     cache: Cache,
     commit: Progress,
+    /// Lets the changes outlive a crash of this process.
+    redo: Option<RedoLog>,
     /// The server is making its parked calls again.
     in_round: bool,
     /// The first block that the running read has taken from the device's window.
@@ -112,6 +118,7 @@ impl<D: Drive> Store<D> {
             in_use: false,
             replayed: false,
             commit: Progress::default(),
+            redo: None,
             in_round: false,
             first_taken: None,
             hits: 0,
@@ -258,6 +265,7 @@ impl<D: Drive> Store<D> {
             self.check_unused(block)?;
             self.device.write(block, bytes, Content::Data)?;
         }
+        self.log_stream(run, bytes);
         Ok(())
     }
 
@@ -289,6 +297,11 @@ impl<D: Drive> Store<D> {
 
     /// Makes the transaction part of the next commit.
     pub fn finish(&mut self) {
+        self.log_transaction();
+        self.drop_undo();
+    }
+
+    fn drop_undo(&mut self) {
         self.undo.clear();
         self.old_bytes.clear();
         while let Some(run) = self.freed.pop() {
@@ -322,6 +335,7 @@ impl<D: Drive> Store<D> {
         }
         self.freed.clear();
         self.totals = self.old_totals;
+        self.redo.iter_mut().for_each(RedoLog::roll_back);
     }
 
     pub fn dirty_blocks(&self) -> usize {

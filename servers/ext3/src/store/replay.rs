@@ -21,8 +21,8 @@ use crate::{Damage, Result, Unsupported};
 
 /// Bytes of memory for one block's entry, in a B-tree whose nodes are half full.
 const BYTES_PER_COPY: usize = 36;
-/// Blocks of the log that are read at once, at the least, to verify the copies.
-const READ_AHEAD: u32 = 16;
+/// Blocks of the log that are read at once, at the least.
+const READ_AHEAD: u32 = 64;
 
 /// What a transaction says about a block.
 enum Event {
@@ -168,7 +168,7 @@ impl<D: Drive> Reader<'_, D> {
         // An unfinished transaction may hold torn blocks. Only in a finished one are they damage.
         let (mut flaw, mut sum) = (None, TransactionSum::START);
         while let Some(place) = self.advance(&mut at)? {
-            let mut block = self.read(Run::single(place.start))?.to_vec();
+            let mut block = self.read(place)?.to_vec();
             let header: Header = read_at(&block, 0);
             if header.magic != journal::MAGIC || header.sequence != at.sequence {
                 break;

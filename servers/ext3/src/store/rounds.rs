@@ -23,7 +23,9 @@ const PREFETCH: usize = 32;
 impl<D: Drive> Store<D> {
     /// Brings the first blocks of a run into the cache with one request.
     pub fn prefetch(&mut self, run: Run, content: Content) -> Result<()> {
-        let len = run.blocks().take(PREFETCH).take_while(|&block| !self.is_cached(block)).count();
+        // A search that goes on from request to request has two requests' blocks pinned.
+        let most = PREFETCH.min(self.cache.most_pins() / 3);
+        let len = run.blocks().take(most).take_while(|&block| !self.is_cached(block)).count();
         if len == 0 { Ok(()) } else { self.fetch(Run { len: len as u32, ..run }, content) }
     }
 

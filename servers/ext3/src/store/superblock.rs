@@ -49,7 +49,7 @@ impl<D: Drive> Store<D> {
         self.totals.copy_to(&mut self.superblock);
         self.superblock.write_time = self.now as u32;
         self.put(place, Content::Superblock, &self.superblock_in_use())?;
-        self.finish();
+        self.drop_undo();
         Ok(())
     }
 

@@ -18,7 +18,15 @@ const INCOMPAT: u64 = 40;
 const ASYNC_COMMIT: u32 = 4;
 
 /// Each dialect of journal: the arguments of `mke2fs`, and those of `journal_open`.
-pub const DIALECTS: &[(&str, &str)] = &[("-t ext3", ""), ("-t ext3", "-c")];
+const DIALECTS: &[(&str, &str)] = &[
+    ("-t ext3", ""),
+    ("-t ext3", "-c"),
+    ("-t ext4", ""),
+    ("-t ext4", "-c -v 2"),
+    ("-t ext4", "-c -v 3"),
+    ("-t ext4 -O ^64bit", "-c -v 2"),
+    ("-t ext4 -O ^64bit", "-c -v 3"),
+];
 
 /// An image whose `/f` is four blocks of zeros, and where those blocks lie.
 fn with_file(empty: Image) -> (Image, Vec<String>) {
