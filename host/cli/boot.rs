@@ -2,6 +2,7 @@
 
 use super::values::{self, Disk};
 use crate::disk::Image;
+use crate::machine::shares::{self, BootMount};
 use crate::machine::{self, Accelerator, Boot, Console, MAX_DISKS, qemu, terminal};
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueHint;
@@ -22,12 +23,18 @@ pub struct Args {
     /// become disk1, disk2 and disk3
     #[arg(long = "disk", value_name = "IMG", value_hint = ValueHint::FilePath)]
     disks: Vec<PathBuf>,
+    /// Show this folder of the host at /host, for reading and writing
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    share: Option<PathBuf>,
+    /// Mount the host's /usr, /lib, /lib64 and /etc/alternatives read-only, to run its programs
+    #[arg(long)]
+    linux: bool,
     /// The disk driver to start with: a name, or ./FILE for your own
     #[arg(long, value_name = "NAME", default_value = "ide", value_parser = values::Driver)]
     driver: String,
-    /// The machine's memory, from 32 to 3072
+    /// The machine's memory, from 32 to 3072. With --linux the default is 512
     #[arg(long, value_name = "MIB", default_value = "128", value_parser = values::memory)]
-    #[arg(allow_negative_numbers = true)]
+    #[arg(allow_negative_numbers = true, default_value_if("linux", "true", "512"))]
     mem: u32,
     /// What runs the guest
     #[arg(long, value_name = "NAME", value_enum, default_value_t)]
@@ -56,6 +63,7 @@ pub fn run(args: Args) -> Result<u8> {
         own.map(|path| Ok((path.clone(), read_program(path)?))).collect::<Result<_>>()?;
     let in_memory = args.driver == machine::RAM_DRIVER;
     check_distinct(&args.disks)?;
+    args.share.as_deref().map(shares::open_folder).transpose()?; // before any disk is made
     let root = Disk::at(args.disks.first().cloned());
     let image = root.open_or_make(if in_memory { Image::open_read_only } else { Image::open })?;
     let more = args.disks.iter().skip(1).map(PathBuf::as_path);
@@ -65,9 +73,11 @@ pub fn run(args: Args) -> Result<u8> {
         ensure!(apart, "{}: the trace would overwrite the disk", trace.display());
     }
     let interactive = args.line.is_none() && terminal::is_interactive();
+    let linux = args.linux.then(BootMount::for_linux).into_iter().flatten();
     let mut boot = Boot {
         driver: args.driver,
         more_disks,
+        mounts: args.share.map(BootMount::share).into_iter().chain(linux).collect(),
         memory_mib: args.mem,
         accelerator: args.accel,
         programs,

@@ -7,6 +7,7 @@ mod input;
 mod output;
 pub mod qemu;
 mod relay;
+pub mod shares;
 pub mod terminal;
 
 use crate::disk::Image;
@@ -15,6 +16,7 @@ use crate::signals;
 use anyhow::{Context, Result, bail, ensure};
 use protocol::boot::Extras;
 use protocol::drivers::IDE_CHANNELS;
+use shares::{BootMount, Mounts};
 use std::io::{Read, Write};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -29,6 +31,8 @@ pub const MAX_RAM_DISK: u64 = 1 << 30;
 /// What the machine gets on top of its memory for each further disk, in MiB. The kernel sets three
 /// eighths of memory aside, and that has to cover the disk's window.
 const MIB_PER_DISK: u32 = 12;
+/// The same for each shared folder: for its window, and for its server.
+const MIB_PER_FOLDER: u32 = 1;
 
 /// What to boot.
 pub struct Boot {
@@ -36,6 +40,8 @@ pub struct Boot {
     pub driver: String,
     /// `disk1`, `disk2` and so on.
     pub more_disks: Vec<Image>,
+    /// What is mounted from the start, in order.
+    pub mounts: Vec<BootMount>,
     pub memory_mib: u32,
     pub accelerator: Accelerator,
     /// The first program, which is in the boot image, and its arguments.
@@ -62,6 +68,7 @@ impl Default for Boot {
         Boot {
             driver: "ide".into(),
             more_disks: Vec::new(),
+            mounts: Vec::new(),
             memory_mib: 128,
             accelerator: Accelerator::Tcg,
             first: vec![b"sh".into()],
@@ -152,12 +159,15 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
         ensure!(size <= MAX_RAM_DISK, "the ram driver takes a disk of up to 1 GiB; choose another");
         ensure!(MEMORY_MIB.contains(&memory_mib), "--mem and the ram disk exceed 3 GiB together");
     }
+    let mounts = Mounts::open(&boot.mounts)?;
     let mut extras = Extras::default();
+    mounts.describe(&mut extras)?;
     for number in (1..).take(boot.more_disks.len()) {
         let added = extras.drivers.push(driver_for(number, &boot.driver));
         ensure!(added.is_ok(), "too many disks; the limit is {MAX_DISKS}");
-        memory_mib = (memory_mib + MIB_PER_DISK).min(*MEMORY_MIB.end());
     }
+    memory_mib += MIB_PER_DISK * boot.more_disks.len() as u32;
+    memory_mib += MIB_PER_FOLDER * mounts.folders() as u32;
     let image = guest::boot_image(&Contents {
         driver: &boot.driver,
         ram_disk: in_memory.then(|| disk.file()),
@@ -171,7 +181,7 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     let image = image.context("cannot build the boot image")?;
     drop(extras);
 
-    let mut qemu = qemu::Qemu::with(memory_mib, boot.accelerator);
+    let mut qemu = qemu::Qemu::with(memory_mib.min(*MEMORY_MIB.end()), boot.accelerator);
     qemu.args(["-cpu", boot.accelerator.names().1]);
     let kernel = guest::memory_file(guest::binary("kernel")?.elf)?;
     qemu.boot_directly(kernel, Some(image));
@@ -181,6 +191,7 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     for (number, disk) in (1..).zip(&boot.more_disks) {
         qemu.attach_disk(number, disk.file().try_clone()?, &[]);
     }
+    mounts.attach(&mut qemu);
     let log = qemu.output_port(abi::LOG_PORT)?;
     let trace = match boot.trace.take() {
         Some(sink) => Some((qemu.output_port(protocol::wire::TRACE_PORT)?, sink)),

@@ -90,9 +90,13 @@ fn assert_stopped_safely(system: &System, run: &Run) {
 #[test]
 fn a_disk_that_keeps_failing_turns_the_file_system_read_only_and_undamaged() {
     let line = saving() + "; head -n 1 1";
-    for (driver, (operation, state)) in
-        ON_DISK.into_iter().zip([("write", 7), ("flush", 8), ("write", 8), ("flush", 7), ("write", 7)])
-    {
+    for (driver, (operation, state)) in ON_DISK.into_iter().zip([
+        ("write", 7),
+        ("flush", 8),
+        ("write", 8),
+        ("flush", 7),
+        ("write", 7),
+    ]) {
         let system = System::new();
         let filters = vec![blkdebug(&[failing(operation, json!({ "state": state }))], state)];
         let run = system.boot(Boot { filters, ..boot(driver, &["sh", "-c", &line]) });

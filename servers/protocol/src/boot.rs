@@ -46,6 +46,8 @@ pub struct Extras<'a> {
     /// The driver to start with for each further disk.
     #[serde(borrow)]
     pub drivers: heapless::Vec<&'a str, { MAX_DISKS - 1 }>,
+    /// How many folders of the host have a device.
+    pub folders: u8,
     /// What the file server mounts when it starts, in order.
     pub mounts: heapless::Vec<Mount<'a>, MAX_BOOT_MOUNTS>,
 }

@@ -31,6 +31,8 @@ pub const MAX_DISKS: usize = 4;
 pub const DISK_SLOTS: [u8; MAX_DISKS] = [0x02, 0x13, 0x14, 0x15];
 /// The first disks also have one channel each of the machine's IDE controller.
 pub const IDE_CHANNELS: u8 = 2;
+/// The PCI slot of the device for each folder of the host.
+pub const FOLDER_SLOTS: core::ops::Range<u8> = 0x18..0x20;
 
 /// What a handle to a driver is good for. The supervisor puts this in its badge.
 #[derive(Clone, Copy, Debug)]

@@ -89,6 +89,11 @@ pub enum Request<'a> {
     KillDriverOf { disk: u8 },
     /// `SwapDriver`, for any disk.
     SwapDriverOf { disk: u8, name: &'a str, lent: bool },
+    /// From the server `share`: asks for the device of one of the host's folders. `Device`, with no
+    /// interrupt, and with a window that is the caller's alone.
+    ClaimFolder { folder: u8 },
+    /// From one who has claimed a device: four bytes of its PCI configuration. `Word`.
+    ReadConfiguration { register: u8 },
 }
 
 /// What the supervisor answers.
@@ -112,6 +117,7 @@ pub enum Reply {
         disk: Disk,
         offset: u32,
     },
+    Word(u32),
 }
 
 /// How to start a child.
@@ -249,7 +255,7 @@ impl core::fmt::Display for DeviceId {
 /// What a driver has been granted, besides its device's interrupt.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Device {
-    /// The device's address ranges. An IDE controller's first two are its primary channel's ports.
+    /// The device's address ranges. An IDE controller's first two are the ports of the disk's channel.
     pub bars: [Option<Bar>; 6],
     /// For descriptors and rings. Each device has its own, which outlives its drivers.
     pub descriptors: Grant,

@@ -2,14 +2,14 @@
 
 use crate::disk::DiskNo;
 use crate::limits::DESCRIPTOR_MEMORY;
-use crate::pci::{Bus, Function, Range, Resources};
+use crate::pci::{Activity, Bus, Function, Range, Resources};
 use crate::pool;
 use alloc::vec::Vec;
 use runtime::abi::memory::Region;
 use runtime::abi::process::Setting;
 use runtime::abi::{self, Pid};
-use runtime::protocol::drivers::{DISK_SLOTS, IDE_CHANNELS};
-use runtime::protocol::supervisor::{Bar, DeviceId, Grant};
+use runtime::protocol::drivers::{DISK_SLOTS, FOLDER_SLOTS, IDE_CHANNELS};
+use runtime::protocol::supervisor::{Bar, Device, DeviceId, Grant};
 use runtime::{Error, Result, sys};
 
 /// A device's address ranges, and its memory for descriptors.
@@ -20,8 +20,6 @@ struct Controller {
     disk: DiskNo,
     function: Function,
     descriptors: Region,
-    /// Whether the running driver has it.
-    claimed: bool,
 }
 
 pub struct Devices {
@@ -30,16 +28,23 @@ pub struct Devices {
     controllers: Vec<Controller>,
     /// The descriptor memory that no controller has yet.
     unused: Region,
+    /// Who has which device now.
+    claims: Vec<(Pid, Function)>,
 }
 
 impl Devices {
     pub fn new(descriptors: Region) -> Devices {
-        Devices { bus: Bus::new(), controllers: Vec::new(), unused: descriptors }
+        Devices {
+            bus: Bus::new(),
+            controllers: Vec::new(),
+            unused: descriptors,
+            claims: Vec::new(),
+        }
     }
 
     /// Gives the driver of `disk` that disk's first controller of the kind `id`.
     pub fn claim(&mut self, pid: Pid, disk: DiskNo, id: DeviceId) -> Result<Granted> {
-        if self.controllers.iter().any(|it| it.disk == disk && it.claimed) {
+        if self.claimed_by(pid).is_ok() {
             return Err(abi::Error::Busy.into());
         }
         let function = find(disk, id).ok_or(Error::NoDevice)?;
@@ -49,11 +54,12 @@ impl Devices {
             Some(index) => self.controllers.remove(index).descriptors,
             None => pool::take(&mut self.unused, DESCRIPTOR_MEMORY).ok_or(Error::NoDevice)?,
         };
-        self.controllers.push(Controller { disk, function, descriptors, claimed: true });
+        self.controllers.push(Controller { disk, function, descriptors });
+        self.claims.push((pid, function));
         let Resources { ranges, line } = self.bus.resources(function, disk.number())?;
         let bars = grant_all(pid, ranges)?;
         sys::configure(pid, Setting::Interrupt, line.into(), 0)?;
-        function.set_active(true);
+        function.set_activity(Activity::Interrupting);
         Ok((bars, pool::share(pid, descriptors)?))
     }
 
@@ -66,14 +72,33 @@ impl Devices {
         Ok((grant_all(pid, ranges)?, pool::share(pid, spare)?))
     }
 
-    /// Stops the disk's controller from starting any more DMA, unless it serves another disk too.
-    pub fn release(&mut self, disk: DiskNo) {
-        let claimed = self.controllers.iter_mut().find(|it| it.disk == disk && it.claimed);
-        let Some(controller) = claimed else { return };
-        controller.claimed = false;
-        let function = controller.function;
-        function
-            .set_active(self.controllers.iter().any(|it| it.function == function && it.claimed));
+    /// The `ClaimFolder` request. `memory` has each folder's descriptors and window.
+    pub fn claim_folder(&mut self, pid: Pid, folder: u8, memory: &[[Region; 2]]) -> Result<Device> {
+        let &[descriptors, window] = memory.get(usize::from(folder)).ok_or(Error::NoDevice)?;
+        let function = Function::first_in(FOLDER_SLOTS.start + folder);
+        if self.claims.iter().any(|&(other, claimed)| other == pid || claimed == function) {
+            return Err(Error::InUse);
+        }
+        self.claims.push((pid, function));
+        let bars = grant_all(pid, self.bus.resources(function, 0)?.ranges)?;
+        function.set_activity(Activity::Polled);
+        let (descriptors, window) = (pool::share(pid, descriptors)?, pool::share(pid, window)?);
+        Ok(Device { bars, descriptors, window })
+    }
+
+    /// The device that a process has.
+    pub fn claimed_by(&self, pid: Pid) -> Result<Function> {
+        let claim = self.claims.iter().find(|&&(holder, _)| holder == pid);
+        claim.map(|&(_, function)| function).ok_or(Error::NotPermitted)
+    }
+
+    /// Stops a dead process's device from starting any more DMA, unless it serves another disk too.
+    pub fn release(&mut self, pid: Pid) {
+        let Ok(function) = self.claimed_by(pid) else { return };
+        self.claims.retain(|&(holder, _)| holder != pid);
+        if !self.claims.iter().any(|&(_, claimed)| claimed == function) {
+            function.set_activity(Activity::Off);
+        }
     }
 
     /// Whether `id` names the disk's controller that was claimed last.

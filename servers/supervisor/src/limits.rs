@@ -33,6 +33,8 @@ pub const MAX_READERS: u64 = 4;
 pub const READER_WINDOW: u64 = 32 << 10;
 /// The part of the process that tries a new driver.
 pub const TRIAL_WINDOW: u64 = 4 * PAGE;
+/// For each folder of the host: a request and a reply, each with 64 KiB of data.
+pub const FOLDER_WINDOW: u64 = 2 * ((64 << 10) + PAGE);
 /// At power-off a disk's server is ended once the watchdog has found the disks idle this often.
 pub const IDLE_LOOKS: u32 = 8;
 

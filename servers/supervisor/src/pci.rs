@@ -50,6 +50,15 @@ pub struct Resources {
     pub line: u8,
 }
 
+/// What a function may do by itself. Several share each interrupt line, and one at most uses it.
+pub enum Activity {
+    Off,
+    /// DMA.
+    Polled,
+    /// DMA and interrupts.
+    Interrupting,
+}
+
 /// The functions that have been set up, and the addresses that are left.
 pub struct Bus {
     known: Vec<(Function, Resources)>,
@@ -97,11 +106,20 @@ impl Bus {
 }
 
 impl Function {
-    fn select(self, register: u8) {
-        ADDRESS.write32(u32::from_be_bytes([0x80, 0, self.slot << 3 | self.function, register]));
+    pub fn first_in(slot: u8) -> Function {
+        Function { slot, function: 0 }
     }
 
-    fn read(self, register: u8) -> u32 {
+    fn select(self, register: u8) {
+        ADDRESS.write32(u32::from_be_bytes([
+            0x80,
+            0,
+            self.slot << 3 | self.function,
+            register & !3,
+        ]));
+    }
+
+    pub fn read(self, register: u8) -> u32 {
         self.select(register);
         DATA.read32()
     }
@@ -167,13 +185,17 @@ impl Function {
                 bars.next().into_iter().for_each(|(upper, _)| self.write(upper, 0));
             }
         }
-        self.set_active(false);
+        self.set_activity(Activity::Off);
         let pin = (self.read(INTERRUPT) >> 8) as u8;
         Resources { ranges, line: bus.router.map_or(0, |router| router.line(self.slot, pin)) }
     }
 
-    /// Allows or forbids DMA, and interrupts: a disk's controllers share a line.
-    pub fn set_active(self, on: bool) {
-        self.write(COMMAND, DECODE | if on { BUS_MASTER } else { NO_INTERRUPT });
+    pub fn set_activity(self, activity: Activity) {
+        let bits = match activity {
+            Activity::Off => NO_INTERRUPT,
+            Activity::Polled => BUS_MASTER | NO_INTERRUPT,
+            Activity::Interrupting => BUS_MASTER,
+        };
+        self.write(COMMAND, DECODE | bits);
     }
 }

@@ -4,13 +4,14 @@
 //! driver's death cannot write into another process, and a server's restart cannot fail for want of it.
 
 use crate::limits::{
-    CONTROLLERS, DESCRIPTOR_MEMORY, KEPT_MEMORY, MAX_READERS, MAX_WINDOW, MAX_WRITERS,
-    MORE_CONTROLLERS, READER_WINDOW, TRIAL_WINDOW, WRITER_WINDOW,
+    CONTROLLERS, DESCRIPTOR_MEMORY, FOLDER_WINDOW, KEPT_MEMORY, MAX_READERS, MAX_WINDOW,
+    MAX_WRITERS, MORE_CONTROLLERS, READER_WINDOW, TRIAL_WINDOW, WRITER_WINDOW,
 };
 use alloc::vec::Vec;
 use runtime::abi::memory::{Access, GRANTS, PAGE, Region};
 use runtime::abi::{self, Pid};
 use runtime::hardware::Shared;
+use runtime::protocol::boot::Extras;
 use runtime::protocol::supervisor::{Grant, Part};
 use runtime::{Result, sys};
 
@@ -23,6 +24,8 @@ pub struct Pool {
     pub descriptors: Region,
     /// One for each disk.
     pub windows: Vec<Window>,
+    /// For each folder of the host, its device's descriptors and window.
+    pub folders: Vec<[Region; 2]>,
     /// The file server's heap.
     pub cache: Region,
 }
@@ -59,8 +62,8 @@ impl Window {
 }
 
 impl Pool {
-    pub fn divide(memory: Region, more_disks: usize) -> Result<Pool> {
-        let pool = Pool::lay_out(memory, more_disks).ok_or(abi::Error::NoMemory)?;
+    pub fn divide(memory: Region, extras: &Extras) -> Result<Pool> {
+        let pool = Pool::lay_out(memory, extras).ok_or(abi::Error::NoMemory)?;
         let kept = Shared::new(share(Pid::SELF, pool.kept)?);
         (0..kept.length())
             .step_by(PAGE as usize)
@@ -68,8 +71,11 @@ impl Pool {
         Ok(pool)
     }
 
-    fn lay_out(mut rest: Region, more_disks: usize) -> Option<Pool> {
-        let mut windows = Vec::new();
+    fn lay_out(mut rest: Region, extras: &Extras) -> Option<Pool> {
+        let (mut folders, mut windows, more_disks) = (Vec::new(), Vec::new(), extras.drivers.len());
+        for _ in 0..extras.folders {
+            folders.push([take(&mut rest, DESCRIPTOR_MEMORY)?, take(&mut rest, FOLDER_WINDOW)?]);
+        }
         for _ in 0..more_disks {
             windows.push(Window::take(&mut rest, TRIAL_WINDOW, WRITER_WINDOW * MAX_WRITERS)?);
         }
@@ -81,6 +87,7 @@ impl Pool {
             kept: take(&mut rest, KEPT_MEMORY)?,
             descriptors: take(&mut rest, DESCRIPTOR_MEMORY * controllers)?,
             windows,
+            folders,
             cache: rest,
         })
     }

@@ -34,7 +34,7 @@ fn permitted(request: &Request, member: &Member) -> bool {
         | Request::EndServer { .. }
         | Request::Controls { .. }
         | Request::BootMount { .. } => role == Role::Files,
-        Request::JoinDisk { .. } | Request::ReserveSectors { .. } => {
+        Request::JoinDisk { .. } | Request::ReserveSectors { .. } | Request::ClaimFolder { .. } => {
             role == Role::Mounted && trusted
         }
         _ => true,
@@ -98,6 +98,13 @@ impl Supervisor {
             }
             Request::ReserveSectors { disk, start, end } => {
                 self.reserve_sectors(pid, disk, start..end)?;
+            }
+            Request::ClaimFolder { folder } => {
+                let device = self.devices.claim_folder(pid, folder, &self.pool.folders)?;
+                return Ok(Answer::Now(Reply::Device(device)));
+            }
+            Request::ReadConfiguration { register } => {
+                return Ok(Answer::Now(Reply::Word(self.devices.claimed_by(pid)?.read(register))));
             }
             Request::StartServer(spawn) => return self.start_server(spawn, call),
             Request::ConnectServer { server, client } => {

@@ -71,7 +71,7 @@ impl Supervisor {
             kept: None,
         });
         let image = Image::open().expect("the launcher built the boot image");
-        let pool = Pool::divide(info.pool, image.extras.drivers.len())
+        let pool = Pool::divide(info.pool, &image.extras)
             .unwrap_or_else(|error| platform::fail(format_args!("cannot set up DMA: {error}")));
         let mut supervisor = Supervisor {
             family: Family::new(),
@@ -155,6 +155,7 @@ impl Supervisor {
         let Some((role, name, ending)) = self.family.bury(pid, reported) else { return };
         let wrote = self.disks.writers().any(|writer| writer == pid);
         self.disk_client_ended(pid);
+        self.devices.release(pid);
         self.forget_servers_of(pid);
         let restarted = match (role, ending) {
             (Role::Program, _) if pid == self.services.first => {

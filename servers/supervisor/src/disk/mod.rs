@@ -207,9 +207,9 @@ impl Supervisor {
     fn stop_driver(&mut self, disk: DiskNo, cause: Cause) {
         if let Some(pid) = self.disks[disk].running.take() {
             let _ = sys::kill(pid);
+            self.devices.release(pid);
         }
         self.disks[disk].cause = cause;
-        self.devices.release(disk);
     }
 
     fn restart_driver(&mut self, disk: DiskNo, cause: Cause) -> Result<Pid> {
