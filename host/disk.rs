@@ -35,31 +35,44 @@ pub fn format_options() -> FormatOptions {
     FormatOptions { uuid: fastrand::u128(..).to_le_bytes(), now: now(), ..FormatOptions::default() }
 }
 
+/// The file system that a new image gets.
+#[derive(Clone, Copy)]
+pub enum Format {
+    Ext3(FormatOptions),
+    Ext4(FormatOptions),
+}
+
+impl From<&FormatOptions> for Format {
+    fn from(options: &FormatOptions) -> Format {
+        Format::Ext3(*options)
+    }
+}
+
 impl Image {
     /// Makes a new image. An existing file is refused, and a failure leaves no file.
-    pub fn create(path: &Path, size: u64, options: &FormatOptions) -> Result<Image> {
+    pub fn create(path: &Path, size: u64, format: impl Into<Format>) -> Result<Image> {
         let file = File::options().read(true).write(true).create_new(true).open(path);
         let file = file.with_context(|| format!("cannot make {}", path.display()))?;
-        let image = Image::lock(file, path, true).and_then(|image| image.format(size, options));
+        let image = Image::lock(file, path, true).and_then(|image| image.format(size, format));
         image.inspect_err(|_| drop(fs::remove_file(path)))
     }
 
     /// Makes a new image in place of an existing file, which a failure leaves as it was.
-    pub fn replace(path: &Path, size: u64, options: &FormatOptions) -> Result<Image> {
+    pub fn replace(path: &Path, size: u64, format: impl Into<Format>) -> Result<Image> {
         let old = Image::open_file(path, true)?;
         let real = path.canonicalize()?;
         let folder = real.parent().unwrap_or(&real);
         let (file, temporary) = tempfile::NamedTempFile::new_in(folder)?.into_parts();
         file.set_permissions(old.file.metadata()?.permissions())?;
-        let image = Image::lock(file, path, true)?.format(size, options)?;
+        let image = Image::lock(file, path, true)?.format(size, format)?;
         temporary.persist(&real)?;
         Ok(image)
     }
 
     /// Makes an image with no name, which is gone however the launcher ends.
-    pub fn temporary(size: u64, options: &FormatOptions) -> Result<Image> {
+    pub fn temporary(size: u64, format: impl Into<Format>) -> Result<Image> {
         let file = tempfile::tempfile().context("cannot make a temporary disk")?;
-        Image::lock(file, Path::new("the temporary disk"), true)?.format(size, options)
+        Image::lock(file, Path::new("the temporary disk"), true)?.format(size, format)
     }
 
     /// Opens an image for reading and writing, if it holds a file system that Sapwood can use.
@@ -125,10 +138,14 @@ impl Image {
         Ok(Image { file, name, writable, fault: None })
     }
 
-    fn format(mut self, size: u64, options: &FormatOptions) -> Result<Image> {
+    fn format(mut self, size: u64, format: impl Into<Format>) -> Result<Image> {
         let sized = self.file.set_len(size);
         sized.with_context(|| format!("{}: cannot make a file of {size} bytes", self.name))?;
-        ext3::format(&mut self, options).map_err(|error| self.explain(error))?;
+        let made = match format.into() {
+            Format::Ext3(options) => ext3::format(&mut self, &options),
+            Format::Ext4(options) => ext3::format_ext4(&mut self, &options),
+        };
+        made.map_err(|error| self.explain(error))?;
         Ok(self)
     }
 

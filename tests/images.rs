@@ -49,7 +49,7 @@ fn stock_images_work(kind: &str) {
         check_work(&system);
         let after = system.debugfs("ea_get old user.note\nstats -h\nls\n").text();
         assert!(after.contains("\"kept\"") && !after.contains("fifo"), "{after}");
-        assert_eq!(after.contains("has_journal"), kind == "ext3");
+        assert_eq!(after.contains("has_journal"), kind != "ext2");
         assert!(!after.contains("not clean"), "{after}");
     }
 }
@@ -62,6 +62,11 @@ fn stock_ext2_works_with_every_block_and_inode_size() {
 #[test]
 fn stock_ext3_works_with_every_block_and_inode_size() {
     stock_images_work("ext3");
+}
+
+#[test]
+fn stock_ext4_works_with_every_block_and_inode_size() {
+    stock_images_work("ext4");
 }
 
 /// Makes a disk whose second partition, of 8 MiB at `start` MiB, holds `TREE`, and works on it.
@@ -138,7 +143,7 @@ fn a_file_may_be_larger_than_4_gib() {
 fn anything_else_is_named_and_left_as_it_was() {
     let ext3 = "mke2fs -q -t ext3 raw 4M";
     for (make, what, advice) in [
-        ("mke2fs -q -t ext4 image 4M".into(), "ext4", "mke2fs -t ext3"),
+        ("mke2fs -q -t ext4 -O encrypt image 4M".into(), "`encrypt`", "copy its files"),
         ("mkfs.fat -C image 4096".into(), "FAT", "sapwood put"),
         (format!("{ext3}; qemu-img convert -O qcow2 raw image"), "qcow2", "qemu-img convert"),
         (format!("{ext3}; gzip <raw >image"), "gzip", "unpack"),

@@ -4,6 +4,7 @@ use super::tree::{Kind, Stat, Tree};
 use anyhow::Result;
 use ext3::limits::MAX_PATH;
 use ext3::{Disk, Error, FileSystem, InodeNo, ROOT};
+use protocol::vfs::{self, Change, Details, Time};
 
 fn if_present(result: ext3::Result<InodeNo>) -> Result<Option<InodeNo>> {
     match result {
@@ -26,14 +27,15 @@ impl<D: Disk> Tree for Guest<'_, D> {
     }
 
     fn stat(&mut self, open: &InodeNo) -> Result<Stat> {
-        let stat = self.0.stat(*open)?;
+        let Details { metadata: stat, nanoseconds: [accessed, modified, _], .. } =
+            self.0.details(*open)?;
         let kind = match stat.kind {
-            ext3::Kind::File => Kind::File,
-            ext3::Kind::Directory => Kind::Directory,
-            ext3::Kind::Symlink => Kind::Symlink,
-            ext3::Kind::Fifo => Kind::Special("a FIFO"),
-            ext3::Kind::Socket => Kind::Special("a socket"),
-            ext3::Kind::CharDevice | ext3::Kind::BlockDevice => Kind::Special("a device"),
+            vfs::Kind::File => Kind::File,
+            vfs::Kind::Directory => Kind::Directory,
+            vfs::Kind::Symlink => Kind::Symlink,
+            vfs::Kind::Fifo => Kind::Special("a FIFO"),
+            vfs::Kind::Socket => Kind::Special("a socket"),
+            vfs::Kind::CharDevice | vfs::Kind::BlockDevice => Kind::Special("a device"),
         };
         Ok(Stat {
             identity: (0, open.0.into()),
@@ -41,8 +43,8 @@ impl<D: Disk> Tree for Guest<'_, D> {
             linked: stat.links > 1,
             size: stat.size,
             mode: stat.mode,
-            accessed: stat.atime,
-            modified: stat.mtime,
+            accessed: Time { seconds: stat.accessed, nanoseconds: accessed },
+            modified: Time { seconds: stat.modified, nanoseconds: modified },
         })
     }
 
@@ -128,8 +130,9 @@ impl<D: Disk> Tree for Guest<'_, D> {
 
     fn stamp(&mut self, dir: &InodeNo, name: &[u8], like: &Stat) -> Result<()> {
         let inode = self.open(dir, name)?;
-        self.0.set_mode(inode, like.mode)?;
-        Ok(self.0.set_times(inode, Some(like.accessed), Some(like.modified))?)
+        let (mode, accessed, modified) =
+            (Some(like.mode), Some(like.accessed), Some(like.modified));
+        Ok(self.0.change(inode, &Change { mode, accessed, modified, ..Change::default() })?)
     }
 
     fn rename(&mut self, dir: &InodeNo, from: &[u8], to: &[u8]) -> Result<()> {

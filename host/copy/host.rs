@@ -2,6 +2,7 @@
 
 use super::tree::{Identity, Kind, Stat, Tree};
 use anyhow::Result;
+use protocol::vfs::Time;
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, SeekFrom, Timespec, Timestamps};
 use rustix::io::Errno;
 use std::fs::File;
@@ -41,8 +42,8 @@ impl Host {
             linked: stat.st_nlink > 1,
             size: stat.st_size as u64,
             mode: stat.st_mode as u16 & 0o7777,
-            accessed: stat.st_atime,
-            modified: stat.st_mtime,
+            accessed: Time { seconds: stat.st_atime, nanoseconds: stat.st_atime_nsec as u32 },
+            modified: Time { seconds: stat.st_mtime, nanoseconds: stat.st_mtime_nsec as u32 },
         }
     }
 }
@@ -137,7 +138,7 @@ impl Tree for Host {
     }
 
     fn stamp(&mut self, dir: &Rc<File>, name: &[u8], like: &Stat) -> Result<()> {
-        let time = |tv_sec| Timespec { tv_sec, tv_nsec: 0 };
+        let time = |time: Time| Timespec { tv_sec: time.seconds, tv_nsec: time.nanoseconds.into() };
         let times =
             Timestamps { last_access: time(like.accessed), last_modification: time(like.modified) };
         fs::utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW)?;

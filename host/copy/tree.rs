@@ -4,6 +4,7 @@
 //! symbolic link. So no name or link in either tree can lead a copy astray, and depth has no limit.
 
 use anyhow::Result;
+use protocol::vfs::Time;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -25,8 +26,8 @@ pub struct Stat {
     pub linked: bool,
     pub size: u64,
     pub mode: u16,
-    pub accessed: i64,
-    pub modified: i64,
+    pub accessed: Time,
+    pub modified: Time,
 }
 
 pub trait Tree {

@@ -60,11 +60,30 @@ struct Specimen {
     targets: Vec<u64>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Ext2,
+    Ext3,
+    Ext4,
+    /// A patch seldom gets past a checksum, so this is the one that reaches deep into ext4.
+    Ext4WithoutChecksums,
+}
+
 impl Specimen {
-    fn new(block_size: u32, journal: bool, power_cut: bool) -> ext3::Result<Specimen> {
+    fn new(block_size: u32, format: Format, power_cut: bool) -> ext3::Result<Specimen> {
         let mut disk = Overlay { base: &Sectors::new(), changed: Sectors::new() };
+        let journal = format != Format::Ext2;
         let options = FormatOptions { block_size: Some(block_size), journal, ..Default::default() };
-        ext3::format(&mut disk, &options)?;
+        match format {
+            Format::Ext2 | Format::Ext3 => ext3::format(&mut disk, &options)?,
+            Format::Ext4 | Format::Ext4WithoutChecksums => ext3::format_ext4(&mut disk, &options)?,
+        }
+        if let (Format::Ext4WithoutChecksums, Some((_, superblock))) =
+            (format, disk.changed.get_mut(&2))
+        {
+            let (byte, metadata_csum) = (0x65, 0x04);
+            superblock[byte] &= !metadata_csum;
+        }
         let mut fs = FileSystem::mount(&mut disk, MOUNT)?;
         exercise::populate(&mut fs)?;
         if power_cut {
@@ -81,9 +100,18 @@ impl Specimen {
     }
 }
 
-static SPECIMENS: LazyLock<[Specimen; 4]> = LazyLock::new(|| {
-    [(1024, true, false), (1024, true, true), (4096, true, true), (2048, false, true)]
-        .map(|(block_size, journal, cut)| Specimen::new(block_size, journal, cut).unwrap())
+static SPECIMENS: LazyLock<[Specimen; 8]> = LazyLock::new(|| {
+    [
+        (1024, Format::Ext3, false),
+        (1024, Format::Ext3, true),
+        (4096, Format::Ext3, true),
+        (2048, Format::Ext2, true),
+        (1024, Format::Ext4, true),
+        (1024, Format::Ext4WithoutChecksums, false),
+        (1024, Format::Ext4WithoutChecksums, true),
+        (4096, Format::Ext4WithoutChecksums, false),
+    ]
+    .map(|(block_size, format, cut)| Specimen::new(block_size, format, cut).unwrap())
 });
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -15,14 +15,14 @@ const TREE: &str = r#"
     ln a/text hard; ln a/text a/b/hard
     ln -s a/text short; ln -s /nowhere dangling; ln -s "$(seq -s / 100)" long; ln -s .. a/up
     chmod 751 a/text a; chmod 400 zeros; chmod 1777 empty; chmod 555 locked
-    find . -exec touch -h -d 2001-02-03 {} +; touch -d 1960-01-01 zeros; cd ..
+    find . -exec touch -h -d '2001-02-03 04:05:06.789012345' {} +; touch -d 1960-01-01 zeros; cd ..
 "#;
 
 /// Everything that a copy keeps of a tree. Of a huge file it shows the one block that has bytes.
 fn describe(system: &System, tree: &str) -> String {
     let script = format!(
         "cd {tree}
-        find . -type d -printf '%p %m %Ts\\n' -o -printf '%p %y %m %n %s %Ts %l\\n' | sort
+        find . -type d -printf '%p %m %T@\\n' -o -printf '%p %y %m %n %s %T@ %l\\n' | sort
         find . -type f -size -9M -exec cksum {{}} + | sort
         dd if=holes bs=4096 skip=1048577 count=1 status=none | cksum
         test $(stat -c %b holes) -lt 100; chmod u+w locked"
@@ -32,7 +32,12 @@ fn describe(system: &System, tree: &str) -> String {
 
 #[test]
 fn a_tree_comes_back_as_it_went_in() {
-    let system = System::new();
+    ["ext3", "ext4"].into_iter().for_each(tree_comes_back_from);
+}
+
+fn tree_comes_back_from(kind: &str) {
+    let system = System::without_disk();
+    sapwood(&system, &["mkfs", "sapwood.img", "--type", kind]).ok();
     shell(&system, TREE).ok();
     sapwood(&system, &["put", "tree", "/copy"]).ok();
     system.fsck();
@@ -50,10 +55,14 @@ fn a_tree_comes_back_as_it_went_in() {
 fn get_reads_a_tree_that_mke2fs_wrote() {
     let system = System::without_disk();
     shell(&system, TREE).ok();
-    shell(&system, "mkdir top; mv tree top; mke2fs -q -t ext3 -d top other.img 16M >/dev/null")
-        .ok();
-    sapwood(&system, &["get", "--disk", "other.img", "/tree", "."]).ok();
-    assert_eq!(describe(&system, "tree"), describe(&system, "top/tree"));
+    // `mke2fs` keeps whole seconds only.
+    let whole = "find tree -exec touch -h -d 2001-02-03 {} +; mkdir top; mv tree top";
+    shell(&system, whole).ok();
+    for (n, kind) in ["ext3", "ext4", "ext4 -O bigalloc"].into_iter().enumerate() {
+        let get = format!("$SAPWOOD get --disk {n}.img /tree {n}");
+        shell(&system, &format!("mke2fs -q -t {kind} -d top {n}.img 32M >log 2>&1; {get}")).ok();
+        assert_eq!(describe(&system, &n.to_string()), describe(&system, "top/tree"), "{kind}");
+    }
 }
 
 #[test]

@@ -15,6 +15,21 @@ fn options_shape_the_file_system() {
             8 << 20,
             ["Block size: 2048", "Inode count: 8192", "features: ext_attr"],
         ),
+        (
+            "--type ext4 --size 2G",
+            2 << 30,
+            [
+                "filetype extent 64bit flex_bg",
+                "huge_file dir_nlink extra_isize metadata_csum",
+                "has_journal",
+            ],
+        ),
+        ("--type ext4 --no-journal", 64 << 20, ["features: ext_attr", "extent", "metadata_csum"]),
+        (
+            "--type ext2",
+            64 << 20,
+            ["features: ext_attr", "filetype sparse_super", "Block size: 1024"],
+        ),
     ] {
         let system = System::without_disk();
         assert_eq!(shell(&system, &format!("$SAPWOOD mkfs sapwood.img {options}")).ok(), "");

@@ -9,9 +9,30 @@ use crate::support::*;
 
 /// One of everything, left with an orphan and a log to replay. Also returns the clean image and
 /// where each kind of structure was written.
-fn specimen(block_size: u32) -> ([Image; 2], Vec<(Content, u64, usize)>) {
+fn specimen(block_size: u32) -> Specimen {
     let mut image = Image::blank(u64::from(block_size) * 9 * KIB).recording();
     ext3::format(&mut image, &options(block_size)).unwrap();
+    populated(image)
+}
+
+/// The same on ext4, with some files that `debugfs` has made.
+fn ext4_specimen(options: &str) -> Specimen {
+    let mut image =
+        tools::mke2fs(9 * MIB, &format!("-t ext4 -U {UUID} -E hash_seed={UUID} {options}"));
+    let made = "mkdir theirs\nmkdir theirs/d\nwrite /dev/null reserved\nfallocate reserved 0 40";
+    let long = "l".repeat(70);
+    tools::debugfs(
+        &mut image,
+        &format!("{made}\nsymlink theirs/l {long}\nea_set theirs user.a {}", long.repeat(9)),
+    );
+    populated(image.recording())
+}
+
+const UUID: &str = "01234567-89ab-cdef-0123-456789abcdef";
+
+type Specimen = ([Image; 2], Vec<(Content, u64, usize)>);
+
+fn populated(image: Image) -> Specimen {
     let mut fs = mount(image);
     exercise::populate(&mut fs).unwrap();
     let clean = finish(fs);
@@ -44,9 +65,8 @@ fn spoil(image: &mut Image, (start, length): (u64, usize), rng: &mut Rng) {
 }
 
 /// Returns in how many of the disks damage was found.
-fn try_damaged_disks(block_size: u32, seeds: std::ops::Range<u64>) -> usize {
+fn try_damaged_disks((images, places): Specimen, seeds: std::ops::Range<u64>) -> usize {
     use Content::*;
-    let (images, places) = specimen(block_size);
     let noticed = |&seed: &u64| {
         let mut rng = Rng::with_seed(seed);
         let mut image = images[rng.usize(..2)].copy();
@@ -77,14 +97,31 @@ fn try_damaged_disks(block_size: u32, seeds: std::ops::Range<u64>) -> usize {
 
 #[test]
 fn seeded_damage_is_survived() {
-    assert!(try_damaged_disks(1024, 0..2000) > 600);
-    assert!(try_damaged_disks(4096, 2000..2500) > 100);
+    assert!(try_damaged_disks(specimen(1024), 0..2000) > 600);
+    assert!(try_damaged_disks(specimen(4096), 2000..2500) > 100);
+}
+
+/// Without checksums, damage gets as far as the extents and indexes themselves.
+const EXT4_KINDS: [&str; 3] = [
+    "-O orphan_file",
+    "-O ^metadata_csum,inline_data,large_dir",
+    "-O ^metadata_csum,meta_bg,^resize_inode -g 512",
+];
+
+#[test]
+fn seeded_damage_to_ext4_is_survived() {
+    for (kind, least) in EXT4_KINDS.into_iter().zip([250, 100, 100]) {
+        assert!(try_damaged_disks(ext4_specimen(kind), 0..500) > least, "{kind}");
+    }
 }
 
 #[test]
 #[ignore = "long"]
 fn much_seeded_damage_is_survived() {
-    assert!(try_damaged_disks(1024, 10_000..70_000) > 18_000);
+    assert!(try_damaged_disks(specimen(1024), 10_000..70_000) > 18_000);
+    for kind in EXT4_KINDS {
+        assert!(try_damaged_disks(ext4_specimen(kind), 10_000..30_000) > 4000, "{kind}");
+    }
 }
 
 type Action<'a> = &'a dyn Fn(&mut Fs) -> Result<()>;
@@ -241,4 +278,65 @@ fn changes_made_before_damage_was_found_are_kept() {
     let mut image = fs.unmount().unwrap();
     assert!(tools::debugfs(&mut image, "stats -h").contains("with errors"));
     assert_eq!(mount(image).get("work"), b"precious");
+}
+
+#[test]
+fn a_wrong_checksum_is_named_wherever_it_is() {
+    let ([image, _], _) = ext4_specimen("-O ^metadata_csum_seed");
+    let said = tools::debugfs(&mut image.copy(), "stat large\nstat theirs\nstats");
+    let after = |words: &str| -> u64 {
+        let rest = said.split(words).nth(1).unwrap();
+        rest.split(|c: char| !c.is_ascii_digit()).next().unwrap().parse().unwrap()
+    };
+    let attributes = said.rsplit("File ACL: ").next().unwrap().split_whitespace().next().unwrap();
+    let zap = |block: &dyn std::fmt::Display| format!("zap_block -o 1000 -l 1 -p 0x55 {block}");
+    let mkdir = |fs: &mut Fs| fs.mkdir(ROOT, b"theirs/new").map(drop);
+    let read =
+        |fs: &mut Fs| fs.lookup(ROOT, b"large").and_then(|f| fs.read(f, 0, &mut [0])).map(drop);
+    let list =
+        |fs: &mut Fs| fs.lookup(ROOT, b"many").and_then(|dir| tree::names(fs, dir)).map(drop);
+    let checksum = "has a wrong checksum";
+    finds(&image, &zap(&after("(ETB0):")), &read, checksum);
+    finds(&image, &zap(&after("block bitmap at ")), &mkdir, "a bitmap of group 0 has a wrong");
+    finds(
+        &image,
+        &format!("zap_block -o 50 -l 1 -p 1 {}", after("inode bitmap at ")),
+        &mkdir,
+        checksum,
+    );
+    finds(&image, &zap(&attributes), &mkdir, checksum);
+    finds(&image, "zap_block -f many -o 44 -l 1 -p 0x55 0", &list, checksum);
+    finds(&image, "zap_block -f many -o 20 -l 1 -p 0x55 1", &list, checksum);
+    let root = format!("zap_block -o 270 -l 1 -p 0x55 {}", after("inode table at "));
+    finds(&image, &root, &mkdir, "inode 2 has a wrong checksum");
+
+    for (offset, words) in
+        [(1024 + 130, "superblock has an impossible checksum"), (2048 + 16, checksum)]
+    {
+        let mut damaged = image.copy();
+        damaged.poke(offset, b"x");
+        let fs = FileSystem::mount(damaged, READ_WRITE).unwrap();
+        assert!(fs.failure().unwrap().to_string().contains(words), "{:?}", fs.failure());
+    }
+}
+
+#[test]
+fn damage_to_extents_and_indexes_is_named() {
+    let ([image, _], _) = ext4_specimen("-O ^metadata_csum");
+    let read =
+        |fs: &mut Fs| fs.lookup(ROOT, b"small").and_then(|f| fs.read(f, 0, &mut [0])).map(drop);
+    // The magic number, the count, the depth, the length, and the start.
+    for (word, value) in [(0, 0x1_0000), (0, 0x5_F30A), (1, 0x9_0004), (4, 0)] {
+        finds(&image, &format!("sif small block[{word}] {value}"), &read, "impossible extent");
+    }
+    finds(&image, "sif small block[5] 2", &read, "outside the space for files");
+    // The algorithm, the levels, the limit, the count, and the first leaf.
+    let path = format!("many/{:0200}", 1);
+    let list =
+        |fs: &mut Fs| fs.lookup(ROOT, b"many").and_then(|dir| tree::names(fs, dir)).map(drop);
+    for offset in [28, 30, 32, 34] {
+        let script = format!("zap_block -f many -o {offset} -l 1 -p 0xF0 0");
+        finds(&image, &script, &look_up(&path), "malformed index");
+    }
+    finds(&image, "zap_block -f many -o 36 -l 1 -p 0 0", &list, "malformed index");
 }

@@ -3,9 +3,11 @@
 mod calls;
 mod crashes;
 mod damage;
+mod ext4;
 mod features;
 mod files;
 mod finding;
+mod indexes;
 mod permissions;
 mod random;
 mod refusals;

@@ -20,6 +20,8 @@ pub fn populate<D: Disk>(fs: &mut FileSystem<D>) -> ext3::Result<()> {
     for offset in [0, 260_000, 5 << 30] {
         fs.write(large, offset, &[7; 30_000])?;
     }
+    // More pieces than an inode has room for extents.
+    (1..8).try_for_each(|n| fs.write(large, n * 40_960, b"piece").map(drop))?;
     fs.symlink(b"a/b", ROOT, b"short")?;
     fs.symlink(&b"./".repeat(40), ROOT, b"long")?;
     fs.link(ROOT, b"large", b"a/twin")
