@@ -12,8 +12,9 @@ long_packages=(git man-db zsh fish)
 usage() {
     cat <<'END'
 usage: ./x run [ARGUMENTS]   build, then boot; ARGUMENTS go to sapwood
+       ./x run --debug ...   the same, with a system whose variables gdb can show
        ./x build             build target/release/sapwood
-       ./x compile FILE.rs   make a Sapwood program or driver, named FILE, in this folder
+       ./x compile FILE.rs   build, then run `sapwood compile`
        ./x test [--long]     run the tests; --long adds those that take minutes
        ./x dist [BINARY]     build a .deb and a tarball in dist/, or pack BINARY in them
        ./x lint              check the format, and run clippy on all code
@@ -59,7 +60,9 @@ shift || true
 case $command in
 run)
     install_missing "${build_packages[@]}" "${run_packages[@]}"
-    exec cargo run --locked --release --manifest-path "$root/Cargo.toml" -- "$@"
+    features=()
+    [[ ${1-} != --debug ]] || { features=(--features debug-guest) && shift; }
+    exec cargo run --locked --release "${features[@]}" --manifest-path "$root/Cargo.toml" -- "$@"
     ;;
 build)
     install_missing "${build_packages[@]}"
@@ -67,24 +70,8 @@ build)
     cargo build --locked --release
     ;;
 compile)
-    [[ $# == 1 && $1 == ?*.rs ]] || fail "compile takes one file, whose name ends in .rs"
-    [[ -f $1 ]] || fail "$1: no such file"
     install_missing "${build_packages[@]}"
-    target=${CARGO_TARGET_DIR:-$root/target}/guest-build
-    # With the launcher's own choice of packages and flags, the libraries are built only once.
-    flags=(-Clinker=rust-lld -Clinker-flavor=ld.lld
-        '-Clink-args=--static --no-pie --no-dynamic-linker --no-eh-frame-hdr --build-id=fast'
-        -Cforce-frame-pointers=yes -Cforce-unwind-tables=no)
-    CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") cargo build --quiet --locked \
-        --manifest-path "$root/Cargo.toml" --workspace --exclude sapwood --lib --features guest \
-        --profile guest --target "$guest" --target-dir "$target"
-    built=$target/$guest/guest
-    libraries=(-L "dependency=$target/guest/deps" -L "dependency=$built/deps")
-    for name in runtime block; do libraries+=(--extern "$name=$built/lib$name.rlib"); done
-    exec rustc --edition 2024 --crate-name program -O -C panic=abort -C lto -C strip=debuginfo \
-        --target "$guest" "${flags[@]}" \
-        -C "link-arg=-T$root/user/runtime/link.ld" "${libraries[@]}" \
-        -o "./$(basename -s .rs -- "$1")" -- "$1"
+    exec cargo run --quiet --locked --release --manifest-path "$root/Cargo.toml" -- compile "$@"
     ;;
 test)
     options=()

@@ -1,5 +1,8 @@
 //! Builds the guest with a nested cargo, and writes `guest.rs`, which embeds it in the launcher.
+//! `kit.rs` does the same for the sources that `sapwood compile` needs.
 
+#[path = "compile/gather.rs"]
+mod gather;
 mod guest_build;
 
 use std::fmt::Write;
@@ -40,6 +43,7 @@ fn main() -> std::io::Result<()> {
         )
         .expect("a string takes any text");
     }
+    fs::write(out.join("kit.rs"), gather::table(&out)?)?;
     fs::write(out.join("guest.rs"), table + "]\n")
 }
 

@@ -1,4 +1,4 @@
-//! Compiling guest programs. The build script and the tests share this file.
+//! Compiling guest programs. The build script, the launcher and the tests share this file.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -7,9 +7,11 @@ use std::process::{Command, Stdio};
 /// The guest uses nothing of Linux. This target is the one that an x86-64 host has anyway.
 pub const TARGET: &str = "x86_64-unknown-linux-gnu";
 
+const PROFILE: &str = if cfg!(feature = "debug-guest") { "debug-guest" } else { "guest" };
+
 /// For all of the guest's code. Rust's own linker can link for x86-64 on any host, and frame
 /// pointers let a failing program list its callers. Without unwind tables, gdb gets its own.
-const FLAGS: [&str; 5] = [
+pub const FLAGS: [&str; 5] = [
     "-Clinker=rust-lld",
     "-Clinker-flavor=ld.lld",
     "-Clink-args=--static --no-pie --no-dynamic-linker --no-eh-frame-hdr --build-id=fast",
@@ -19,19 +21,21 @@ const FLAGS: [&str; 5] = [
 
 /// Makes a cargo command build for the guest. Flags meant for the host, such as
 /// `target-cpu=native`, would make code that the guest cannot run.
-pub fn aim(cargo: &mut Command) -> &mut Command {
-    cargo.args(["--target", TARGET]).env("CARGO_ENCODED_RUSTFLAGS", FLAGS.join("\x1f"));
-    cargo.env_remove("RUSTC_WORKSPACE_WRAPPER")
+pub fn aim(cargo: &mut Command, more_flags: &[&str]) {
+    let flags = [&FLAGS, more_flags].concat().join("\x1f");
+    cargo.args(["--target", TARGET]).env("CARGO_ENCODED_RUSTFLAGS", flags);
+    cargo.env_remove("RUSTC_WORKSPACE_WRAPPER");
 }
 
 /// Builds the binaries of the packages that `selection` names, and returns their names and files.
 pub fn build(target: &Path, selection: &[&str]) -> io::Result<Vec<(String, PathBuf)>> {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.stderr(Stdio::inherit()); // Cargo runs build scripts and tests in the workspace's root.
-    cargo.args(["build", "--quiet", "--bins", "--profile", "guest", "--features", "guest"]);
+    cargo.args(["build", "--quiet", "--bins", "--profile", PROFILE, "--features", "guest"]);
     cargo.args(["--message-format", "json-render-diagnostics"]).args(selection);
     cargo.arg("--target-dir").arg(target);
-    let output = aim(&mut cargo).output()?;
+    aim(&mut cargo, &[]);
+    let output = cargo.output()?;
     if !output.status.success() {
         return Err(io::Error::other("the guest programs did not build"));
     }

@@ -31,6 +31,7 @@ install -D --strip "$binary" "$usr/bin/sapwood"
 "$binary" completions bash | put share/bash-completion/completions/sapwood
 "$binary" completions zsh | put share/zsh/vendor-completions/_sapwood
 "$binary" completions fish | put share/fish/vendor_completions.d/sapwood.fish
+"$binary" compile --pintos-files "$usr/share/sapwood/pintos"
 put share/doc/sapwood/copyright <LICENSE
 licences | gzip -9n | put share/doc/sapwood/crate-licences.gz
 
@@ -52,13 +53,14 @@ Architecture: $architecture
 Maintainer: The Sapwood project
 Installed-Size: $(du -sk "$usr" | cut -f1)
 Depends: qemu-system-x86 (>= 1:7.2), libc6 (>= ${glibc#GLIBC_}), libgcc-s1
-Suggests: e2fsprogs, gdb
+Suggests: e2fsprogs, gcc, gdb, rustup
 Section: education
 Priority: optional
 Description: small multi-server operating system that boots in QEMU
  Sapwood is a microkernel with its file server and drivers in user mode.
  This package has the whole system, and the launcher that boots it, makes
- its disk images and copies files to and from them. The manual and the
+ its disk images and copies files to and from them. With Rust beside it, it
+ also compiles and checks programs for the system. The manual and the
  source are in /usr/share/doc/sapwood.
 END
 (cd "$work/deb" && find usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)

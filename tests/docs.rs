@@ -64,6 +64,7 @@ fn commands_print_what_the_pages_show() {
         for (command, expected) in examples(text) {
             let mut shell = tool("timeout");
             shell.args(["600", "sh", "-c", &format!("exec 2>&1; {command}")]);
+            shell.env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
             let run = capture(shell.current_dir(&folder).env("PATH", &path).env("SRC", ROOT), b"");
             let shown = lines_match(&expected, &run.text().lines().collect::<Vec<_>>());
             assert!(run.status == 0 && shown, "{}: $ {command}\n{run:?}", page.display());

@@ -2,9 +2,9 @@
 
 use super::modules;
 use anyhow::{Context, Result, ensure};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fs};
 
 const KERNEL: &str = "linux-image-amd64";
 const BUSYBOX: &str = "busybox-static";
@@ -53,10 +53,8 @@ fn is_static(path: &Path) -> bool {
 /// The folder that holds Debian's current kernel, fetched if need be.
 pub fn cached() -> Result<PathBuf> {
     let package = current_package().context(ADVICE)?;
-    let absolute = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(".cache")));
-    let cache = cache.context("there is no cache folder for Linux; set XDG_CACHE_HOME")?;
-    let (cache, folder) = (cache.join("sapwood"), cache.join("sapwood").join(&package));
+    let cache = crate::cache_folder()?;
+    let folder = cache.join(&package);
 
     fs::create_dir_all(&cache).with_context(|| cache.display().to_string())?;
     let lock = fs::File::open(&cache)?;

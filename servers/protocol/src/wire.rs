@@ -12,6 +12,9 @@ pub const ESCAPE: u8 = 0xff;
 pub const CHUNK: usize = 4096;
 /// The port to which the tracer writes.
 pub const TRACE_PORT: u16 = 0xea;
+/// Starts the line in which a failing program lists its callers: then come its build hash, a colon
+/// and addresses. The launcher turns such a line on standard error into functions and lines.
+pub const BACKTRACE: &str = "↳ backtrace ";
 
 /// What follows [`ESCAPE`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
