@@ -22,7 +22,7 @@ fn a_warm_mkdir_is_one_round_trip_and_a_cold_one_reads_the_disk() {
             "    ide   Interrupt 14",
             "  fs <- ide   Ok",
             "  fs -> ide   Read 2 sectors at N   (directory)",
-            "  fs -> ide   Read 2 sectors at N   (bitmap)",
+            "  fs -> ide   Read 2 sectors at N   (inode bitmap)",
             "mkdir <- fs   Ok",
             "trace -> fs   Sync",
             "  fs -> ide   Flush",

@@ -1,128 +1,100 @@
-//! Open files: opening, closing, and moving bytes and directory entries to and from clients.
+//! Open files: opening and closing them, and what can be done to one besides moving bytes.
 
-use crate::convert::{self, ForClient};
-use crate::server::{Server, outdate};
+use crate::calls::Call;
+use crate::server::Server;
 use crate::sessions::{OpenFile, SessionId};
-use runtime::ipc::{Badge, Lent};
-use runtime::protocol::fs::{At, Entry, Fd, Kind, OpenMode, Reply, SeekFrom};
-use runtime::{Error, Result, memory};
-use zerocopy::IntoBytes;
+use crate::versions::outdate_content;
+use runtime::ipc::Badge;
+use runtime::protocol::fs::{Fd, OpenFlags, OpenMode, Place, Post, Reply, SeekFrom};
+use runtime::{Error, Result};
+use vfs::{Kind, New, Node};
 
 /// The furthest that a position can be.
-const MAX_POSITION: u64 = i64::MAX as u64;
-
-impl OpenFile {
-    fn start(&self, at: At) -> Result<u64> {
-        match at {
-            At::Position => Ok(self.position),
-            At::From(offset) | At::Only(offset) if offset <= MAX_POSITION => Ok(offset),
-            _ => Err(Error::InvalidArgument),
-        }
-    }
-}
+pub const MAX_POSITION: u64 = i64::MAX as u64;
 
 impl Server {
-    #[inline(never)]
-    pub fn open(&mut self, session: SessionId, path: &[u8], mode: OpenMode) -> Result<Reply> {
-        let fd = self.sessions.free_descriptor(session)?;
-        let cwd = self.sessions[session].cwd;
-        let inode = if mode.contains(OpenMode::CREATE | OpenMode::NEW) {
-            self.prepare_creation(mode)?;
-            self.fs.create(cwd, path, 0)
-        } else {
-            match self.fs.lookup(cwd, path) {
-                Err(ext3::Error::NotFound) if mode.contains(OpenMode::CREATE) => {
-                    self.prepare_creation(mode)?;
-                    self.fs.create_target(cwd, path)
-                }
-                found => found,
-            }
+    /// `more` has the flags and permissions of an `OpenAt`. A plain `Open` opens no FIFO.
+    pub fn open(
+        &mut self,
+        call: &mut Call,
+        at: Place,
+        mode: OpenMode,
+        more: Option<(OpenFlags, u16)>,
+    ) -> Result<Reply> {
+        let (flags, permissions) = more.unwrap_or((OpenFlags::empty(), Kind::File.usual_mode()));
+        let fd = self.sessions.free_descriptor(call.session, Fd::FIRST)?;
+        let found = match mode.contains(OpenMode::CREATE | OpenMode::NEW) {
+            true => Err(Error::NotFound),
+            false => self.find(call, at),
         };
-        let inode = inode.for_client()?;
-        let kind = convert::kind(self.fs.kind(inode).for_client()?);
-        let needs_file = mode.intersects(OpenMode::CREATE | OpenMode::TRUNCATE | OpenMode::EXECUTE);
-        match kind {
-            Kind::Directory if needs_file => return Err(Error::IsADirectory),
-            Kind::Directory => {}
-            _ if mode.contains(OpenMode::DIRECTORY) => return Err(Error::NotADirectory),
-            Kind::File => {}
-            _ => return Err(Error::NotAFile),
+        let file =
+            |node, kind| OpenFile { node: Some(node), kind, mode, flags, pipe: None, position: 0 };
+        let mut file = match found {
+            // The walk stands before the missing name, which may be a symbolic link's target.
+            Err(Error::NotFound) if mode.contains(OpenMode::CREATE) => {
+                check_creation(mode)?;
+                let new = New { mode: permissions, ..New::of(Kind::File) };
+                file(self.make_node(call, at, new)?, Kind::File)
+            }
+            Ok((_, Kind::Fifo | Kind::Symlink)) if more.is_none() => return Err(Error::NotAFile),
+            Ok((node, kind)) => self.prepare(file(node, kind))?,
+            Err(error) => return Err(error),
+        };
+        let node = file.node.ok_or(Error::NotAFile)?;
+        if file.kind == Kind::Fifo && !flags.contains(OpenFlags::PLACE) {
+            self.open_fifo(node, &mut file)?;
         }
-        let file = OpenFile { inode, kind, mode, position: 0 };
-        self.fs.hold(inode).for_client()?;
-        if mode.contains(OpenMode::TRUNCATE) {
-            self.resize(file, 0).inspect_err(|_| _ = self.fs.release(inode))?;
-        }
-        self.sessions.open(session, fd, file);
-        Ok(Reply::Opened { fd, inode: inode.0, kind })
+        // From here on nothing fails.
+        self.tree.hold(node);
+        self.sessions.open(call.session, fd, file);
+        Ok(Reply::Opened { fd, inode: node.number(), kind: file.kind })
     }
 
-    /// Checks that the open cannot fail once its file is made, and warns those who list directories.
-    fn prepare_creation(&mut self, mode: OpenMode) -> Result<()> {
-        let truncates_unwritable =
-            mode.contains(OpenMode::TRUNCATE) && !mode.contains(OpenMode::WRITE);
-        if mode.contains(OpenMode::DIRECTORY) || truncates_unwritable {
-            return Err(Error::InvalidArgument);
+    /// Checks that a file that exists can be opened in this way, and empties it if asked to.
+    fn prepare(&mut self, file: OpenFile) -> Result<OpenFile> {
+        let mode = file.mode;
+        let checks = mode.contains(OpenMode::WRITE | OpenMode::CHECK);
+        let needs_file = mode.intersects(OpenMode::CREATE | OpenMode::TRUNCATE | OpenMode::EXECUTE);
+        match file.kind {
+            Kind::Directory if needs_file || checks => return Err(Error::IsADirectory),
+            Kind::Directory => {}
+            _ if mode.contains(OpenMode::DIRECTORY) => return Err(Error::NotADirectory),
+            _ if file.flags.contains(OpenFlags::PLACE) => {}
+            Kind::File if mode.contains(OpenMode::TRUNCATE) => self.resize(file, 0)?,
+            Kind::File if checks => {
+                let node = self.prepare_change(file)?;
+                let offset = if mode.contains(OpenMode::APPEND) { self.size(node)? } else { 0 };
+                self.tree.writable(node.mount)?.write(node.inode, offset, &[])?;
+            }
+            Kind::File => {}
+            Kind::Fifo if !mode.contains(OpenMode::EXECUTE) => {}
+            Kind::Symlink => return Err(Error::SymlinkLoop),
+            Kind::Fifo | Kind::CharDevice | Kind::BlockDevice | Kind::Socket => {
+                return Err(Error::NotAFile);
+            }
         }
-        outdate(&memory::bulletin().names);
-        self.stamp();
+        Ok(file)
+    }
+
+    pub fn close(&mut self, session: SessionId, fd: Fd) -> Result<()> {
+        let (index, file, was_last) = self.sessions.close(session, fd)?;
+        if let Some(node) = file.node {
+            self.drop_locks(node, session, was_last.then_some(index));
+        }
+        if was_last {
+            self.close_pipe_end(file);
+            file.node.into_iter().for_each(|node| self.tree.release(node));
+        }
         Ok(())
     }
 
-    #[inline(always)]
-    pub fn close(&mut self, session: SessionId, fd: Fd) -> Result<()> {
-        match self.sessions.close(session, fd)? {
-            Some(inode) => self.fs.release(inode).for_client(),
-            None => Ok(()),
+    /// A word has come through a session's handle. Nobody waits to hear how it went.
+    pub fn posted(&mut self, badge: Badge, word: u64) {
+        match (self.sessions.find(badge), Post::from_word(word)) {
+            (Some(session), Some(Post::Close(fd))) => _ = self.close(session, fd),
+            (Some(session), Some(Post::Owner(pid))) => self.sessions[session].client = pid,
+            _ => {}
         }
-    }
-
-    /// A close that came as a post, so nobody waits to hear how it went.
-    #[inline(never)]
-    pub fn close_posted(&mut self, badge: Badge, fd: u64) {
-        if let (Some(session), Ok(fd)) = (self.sessions.find(badge), u32::try_from(fd)) {
-            let _ = self.close(session, Fd(fd));
-        }
-    }
-
-    /// Ends a transfer: moves the position to `end`, unless the client asked not to.
-    fn moved(
-        &mut self,
-        session: SessionId,
-        fd: Fd,
-        at: At,
-        end: u64,
-        count: usize,
-    ) -> Result<Reply> {
-        if !matches!(at, At::Only(_)) {
-            self.sessions.file(session, fd)?.position = end;
-        }
-        Ok(Reply::Moved(count as u32))
-    }
-
-    #[inline(never)]
-    pub fn read(&mut self, session: SessionId, fd: Fd, at: At, lent: Lent) -> Result<Reply> {
-        let file = *self.sessions.file(session, fd)?;
-        let (start, wanted) = (file.start(at)?, lent.length.min(self.buffer.len()));
-        let count = self.fs.read(file.inode, start, &mut self.buffer[..wanted]).for_client()?;
-        lent.write(0, &self.buffer[..count])?;
-        self.moved(session, fd, at, start + count as u64, count)
-    }
-
-    #[inline(never)]
-    pub fn write(&mut self, session: SessionId, fd: Fd, at: At, lent: Lent) -> Result<Reply> {
-        let file = *self.sessions.file(session, fd)?;
-        self.prepare_change(file)?;
-        let start = match at {
-            At::Position | At::From(_) if file.mode.contains(OpenMode::APPEND) => {
-                self.size(file)?
-            }
-            _ => file.start(at)?,
-        };
-        let offered = lent.length.min(self.buffer.len());
-        lent.read(0, &mut self.buffer[..offered])?;
-        let count = self.fs.write(file.inode, start, &self.buffer[..offered]).for_client()?;
-        self.moved(session, fd, at, start + count as u64, count)
     }
 
     pub fn truncate(&mut self, session: SessionId, fd: Fd, size: u64) -> Result<Reply> {
@@ -130,70 +102,64 @@ impl Server {
         self.resize(file, size).map(|()| Reply::Done)
     }
 
-    #[inline(never)]
     fn resize(&mut self, file: OpenFile, size: u64) -> Result<()> {
-        self.prepare_change(file)?;
-        self.fs.truncate(file.inode, size).for_client()
+        let node = self.prepare_change(file)?;
+        if size > MAX_POSITION {
+            return Err(Error::TooLarge);
+        }
+        self.tree.writable(node.mount)?.resize(node.inode, size)
     }
 
     /// Checks that a file's content may change, and warns those who have read ahead in it.
-    fn prepare_change(&mut self, file: OpenFile) -> Result<()> {
-        if file.kind == Kind::Directory {
-            return Err(Error::IsADirectory);
-        }
+    pub fn prepare_change(&mut self, file: OpenFile) -> Result<Node> {
+        let node = file.regular()?;
         if !file.mode.contains(OpenMode::WRITE) {
             return Err(Error::BadDescriptor);
         }
-        self.sessions.check_not_running(file.inode)?;
-        outdate(memory::bulletin().version(file.inode.0, file.kind));
-        self.stamp();
-        Ok(())
+        self.sessions.check_not_running(node)?;
+        outdate_content(node);
+        Ok(node)
     }
 
-    fn size(&mut self, file: OpenFile) -> Result<u64> {
-        Ok(self.fs.stat(file.inode).for_client()?.size)
+    pub fn size(&mut self, node: Node) -> Result<u64> {
+        Ok(self.tree.system(node.mount)?.describe(node.inode)?.size)
     }
 
-    #[inline(never)]
     pub fn seek(&mut self, session: SessionId, fd: Fd, to: SeekFrom) -> Result<Reply> {
         let file = *self.sessions.file(session, fd)?;
+        let node = file.node.filter(|_| file.pipe.is_none()).ok_or(Error::NotSeekable)?;
         let position = match to {
             SeekFrom::Start(offset) => Some(offset),
             SeekFrom::Current(step) => file.position.checked_add_signed(step),
-            SeekFrom::Data(offset) => match self.fs.next_data(file.inode, offset).for_client()? {
-                None => Some(self.size(file)?),
-                found => found,
-            },
-            SeekFrom::End(step) => self.size(file)?.checked_add_signed(step),
+            SeekFrom::Data(offset) => {
+                Some(self.tree.system(node.mount)?.next_data(file.regular()?.inode, offset)?)
+            }
+            SeekFrom::End(step) => self.size(node)?.checked_add_signed(step),
         };
         let position = position.filter(|&at| at <= MAX_POSITION).ok_or(Error::InvalidArgument)?;
         self.sessions.file(session, fd)?.position = position;
         Ok(Reply::Position(position))
     }
 
-    /// Packs as many entries as fit into the client's memory.
-    #[inline(never)]
-    pub fn read_dir(&mut self, session: SessionId, fd: Fd, at: At, lent: Lent) -> Result<Reply> {
-        const HEADER: usize = size_of::<Entry>();
-        let file = *self.sessions.file(session, fd)?;
-        let room = lent.length.min(self.buffer.len());
-        let (batch, mut used, mut refused) = (&mut self.buffer[..room], 0, false);
-        let pack = |ext3::Entry { name, inode, kind, next }: ext3::Entry| {
-            let Some(record) = batch.get_mut(used..used + HEADER + name.len()) else {
-                refused = true;
-                return false;
-            };
-            let header = Entry::new(next, inode.0, convert::kind(kind), name.len() as u8);
-            record[..HEADER].copy_from_slice(header.as_bytes());
-            record[HEADER..].copy_from_slice(name);
-            used += record.len();
-            true
-        };
-        let end = self.fs.read_dir(file.inode, file.start(at)?, pack).for_client()?;
-        if used == 0 && refused {
-            return Err(Error::InvalidArgument); // an empty answer would mean the end
-        }
-        lent.write(0, &batch[..used])?;
-        self.moved(session, fd, at, end, used)
+    pub fn set_flags(
+        &mut self,
+        session: SessionId,
+        fd: Fd,
+        append: Option<bool>,
+        no_wait: Option<bool>,
+    ) -> Result<Reply> {
+        let OpenFile { mode, flags, .. } = self.sessions.file(session, fd)?;
+        append.into_iter().for_each(|on| mode.set(OpenMode::APPEND, on));
+        no_wait.into_iter().for_each(|on| flags.set(OpenFlags::NO_WAIT, on));
+        Ok(Reply::Flags { mode: *mode, flags: *flags })
     }
+}
+
+/// Checks that the open cannot fail once its file is made.
+fn check_creation(mode: OpenMode) -> Result<()> {
+    let truncates_unwritable = mode.contains(OpenMode::TRUNCATE) && !mode.contains(OpenMode::WRITE);
+    if mode.contains(OpenMode::DIRECTORY) || truncates_unwritable {
+        return Err(Error::InvalidArgument);
+    }
+    Ok(())
 }

@@ -6,13 +6,57 @@ use runtime::time::Duration;
 pub const MAX_SESSIONS: usize = 2048;
 /// How many of those only the first program can make, so that a shell can always run `ps`.
 pub const RESERVED_SESSIONS: usize = 32;
-/// Descriptors in all sessions together. With little memory it is half the inodes that can be held.
+/// Descriptors in all sessions together, if there is memory for them.
 pub const MAX_DESCRIPTORS: usize = 16 * 1024;
+/// With less memory, there is one descriptor for every so many bytes of heap.
+pub const HEAP_PER_DESCRIPTOR: usize = 2560;
 /// A session can always have this many, so that others cannot starve it.
 pub const ASSURED_DESCRIPTORS: usize = 16;
-/// The part of the heap that is for sessions, descriptors and the transfer buffer.
+/// The part of the heap that is for sessions, descriptors, locks and the transfer buffer.
 pub const TABLE_MEMORY: usize = 2 << 20;
+/// One part in so many of the heap is the [`Allowance`].
+pub const ALLOWANCE_SHARE: usize = 8;
+/// What a parked call may keep without drawing on the allowance.
+pub const ASSURED_PARKING: usize = 256;
 /// How long a change may stay in memory before it is committed.
 pub const COMMIT_DELAY: Duration = Duration::from_millis(750);
 /// How much of a working directory's path goes into the trace.
 pub const TRACED_PATH: usize = 256;
+/// Mounts besides the root. Each takes one of this process's 32 handles.
+pub const MAX_MOUNTS: usize = 24;
+/// How long a user's mounted server may take over one request.
+pub const PATIENCE: Duration = Duration::from_secs(10);
+/// How long it may take to unmount when that is forced, or the power is going off.
+pub const SHORT_PATIENCE: Duration = Duration::from_secs(2);
+/// How long the server of a disk or a host's folder may take. It has deadlines of its own.
+pub const LONG_PATIENCE: Duration = Duration::from_secs(600);
+/// What a pipe holds. It holds only 4 KiB once half of the allowance is taken.
+pub const PIPE_SIZE: usize = 64 * 1024;
+/// Locked ranges in all.
+pub const MAX_LOCKS: usize = 4096;
+
+/// The memory for pipes, mounts and parked calls, of which clients can ask for any number.
+pub struct Allowance {
+    total: usize,
+    free: usize,
+}
+
+impl Allowance {
+    pub fn new(total: usize) -> Allowance {
+        Allowance { total, free: total }
+    }
+
+    /// Takes `bytes`, if there are that many.
+    pub fn take(&mut self, bytes: usize) -> bool {
+        self.free.checked_sub(bytes).map(|rest| self.free = rest).is_some()
+    }
+
+    /// Takes `bytes` that the taker could do without, if that leaves half.
+    pub fn take_spare(&mut self, bytes: usize) -> bool {
+        self.free >= self.total / 2 + bytes && self.take(bytes)
+    }
+
+    pub fn give_back(&mut self, bytes: usize) {
+        self.free += bytes;
+    }
+}

@@ -1,7 +1,9 @@
-//! The file server. It owns the directory tree, and each client's working directory and open files.
+//! The file server. It owns the tree of names, and each client's working directory and open files.
 //!
-//! It answers one request at a time, so requests never interleave. The disk format is the `ext3`
-//! library's business, and drivers are the block client's; this crate is about clients. Start with
+//! It runs one request at a time and never waits for anything but its next event. A request that
+//! needs a block, a mounted server or a pipe gives up, is parked, and runs again when that has
+//! come (`calls.rs`). Paths and mounts are the business of the `vfs` library, the disk format is
+//! `ext3`'s, and drivers are the block client's; this crate is about clients. Start with
 //! `requests.rs`.
 
 #![no_std]
@@ -10,45 +12,50 @@
 
 extern crate alloc;
 
-mod convert;
+mod calls;
+mod commits;
 mod cwd;
-mod disk;
 mod files;
 mod limits;
+mod locks;
+mod mounts;
+mod names;
+mod pipes;
+mod proxy;
 mod report;
 mod requests;
 mod server;
 mod sessions;
+mod transfers;
+mod versions;
 
 use runtime::ipc::{Event, Inbox};
-use runtime::protocol::fs::Reply;
-use runtime::protocol::{SUPERVISOR_BADGE, Signal};
+use runtime::protocol::SUPERVISOR_BADGE;
 use server::{Fatal, Server};
 
 runtime::main!(main);
 
 fn main() -> Result<(), Fatal> {
-    let mut server = Server::mount()?;
+    let mut server = Server::start()?;
     let mut inbox: Inbox = Inbox::default();
-    loop {
+    while !server.has_stopped() {
         match inbox.next(server.commit_due) {
             Event::Call(call) => {
                 let caller = call.caller;
-                match server.serve(call) {
-                    Ok(Reply::Done) => inbox.answer_done(caller),
-                    reply => inbox.answer(caller, &reply),
+                if let Some(reply) = server.receive(call) {
+                    inbox.answer(caller, &reply);
+                    inbox.attach(server.new_handle.take());
                 }
-                inbox.attach(server.new_handle.take());
             }
-            Event::Post(SUPERVISOR_BADGE, word) => match Signal::from_word(word) {
-                Some(Signal::Shutdown) => return server.unmount(),
-                Some(Signal::SwapDriver) => server.swap_driver(),
-                _ => {}
-            },
-            Event::Post(badge, fd) => server.close_posted(badge, fd),
+            Event::Answer(answer) => server.answered(answer),
+            Event::Post(SUPERVISOR_BADGE, word) => server.signalled(word),
+            Event::Post(badge, word) => server.posted(badge, word),
             Event::Gone(badge) => server.end_session(badge),
             _ => {}
         }
-        server.tidy();
+        server.resume_calls();
+        server.commit_if_due();
+        server.report_failure();
     }
+    server.finish()
 }

@@ -1,118 +1,96 @@
-//! From a request to the code that serves it. A path request is one call into `ext3`, starting
-//! from the session's working directory.
+//! From a request to the code that serves it.
 
-use crate::convert::{self, ForClient};
-use crate::disk::Disk;
-use crate::server::{Server, outdate};
-use crate::sessions::SessionId;
-use ext3::FileSystem;
-use runtime::ipc::{Incoming, Lent};
-use runtime::protocol::fs::{Removal, Reply, Request};
-use runtime::{Error, Result, memory};
+use crate::calls::Call;
+use crate::server::Server;
+use runtime::protocol::fs::{At, Kind, New, OpenFlags, Place, Reply, Request};
+use runtime::{Bytes, Error, Result};
+
+/// The requests that take a bare path are short forms of those that take a place.
+fn place(path: Bytes, follow: bool) -> Place {
+    Place { from: None, path, follow }
+}
 
 impl Server {
-    /// Answers one call.
-    #[inline]
-    pub fn serve(&mut self, call: Incoming) -> Result<Reply> {
-        self.requests += 1;
-        let session = self.session_of(call.badge, call.caller.pid())?;
-        let request = call.decode()?;
-        if call.traced {
-            self.note_cwd(session, request);
-        }
-        self.dispatch(session, request, call.lent)
-    }
-
-    #[inline(always)]
-    fn dispatch(&mut self, session: SessionId, request: Request, lent: Lent) -> Result<Reply> {
-        let cwd = self.sessions[session].cwd;
+    pub fn dispatch(&mut self, call: &mut Call, request: Request) -> Result<Reply> {
+        use Request::*;
+        let session = call.session;
         match request {
-            Request::Chdir { path } => {
-                let directory = self.fs.lookup(cwd, path.0).for_client()?;
-                self.chdir(session, directory)
-            }
-            Request::Fchdir { fd } => {
-                let directory = self.sessions.file(session, fd)?.inode;
-                self.chdir(session, directory)
-            }
-            Request::Cwd => self.cwd(session, lent),
-            Request::Fork { inherit } => self.fork(session, inherit),
+            Chdir { path } => self.chdir(call, place(path, true)),
+            Fchdir { fd } => self.chdir(call, Place::open(fd)),
+            Cwd => self.path_of(call, Place::path(".")),
+            PathOf { at } => self.path_of(call, at),
+            Fork { inherit } => self.fork(session, Some(inherit)),
+            CopySession => self.fork(session, None),
 
-            Request::Mkdir { path } => self.change_names(|fs| fs.mkdir(cwd, path.0)),
-            Request::Create { path, size } => self.change_names(|fs| fs.create(cwd, path.0, size)),
-            Request::Remove { path, what } => self.change_names(|fs| match what {
-                Removal::Any => fs.remove(cwd, path.0),
-                Removal::File => fs.remove_file(cwd, path.0),
-                Removal::Directory => fs.remove_dir(cwd, path.0),
-            }),
-            Request::Rename { from, to } => self.change_names(|fs| fs.rename(cwd, from.0, to.0)),
-            Request::Link { original, link } => {
-                self.change_names(|fs| fs.link(cwd, original.0, link.0))
+            Mkdir { path } => self.mkdir(call, place(path, false)),
+            Create { path, size } => {
+                self.make(call, place(path, false), New { size, ..New::of(Kind::File) })
             }
-            Request::Symlink { target, link } => {
-                self.change_names(|fs| fs.symlink(target.0, cwd, link.0))
+            Symlink { target, link } => self.make(call, place(link, false), New::link_to(target.0)),
+            MakeAt { at, new } => self.make(call, at, new),
+            Remove { path, what } => self.remove(call, place(path, false), what),
+            RemoveAt { at, what } => self.remove(call, at, what),
+            Rename { from, to } => self.rename(call, place(from, false), place(to, false), true),
+            RenameAt { from, to, replace } => self.rename(call, from, to, replace),
+            Link { original, link } => self.link(call, place(original, false), place(link, false)),
+            LinkAt { original, link } => self.link(call, original, link),
+            ReadLink { path } => self.read_link(call, place(path, false)),
+            ReadLinkAt { at } => self.read_link(call, at),
+            Stat { path, follow } => self.describe(call, place(path, follow)),
+            Describe { fd } => self.describe(call, Place::open(fd)),
+            Details { at } => {
+                self.details(call, at).map(|(mount, details)| Reply::Details { mount, details })
             }
-            Request::SetTimes { path, time } => self.change(|fs| {
-                fs.lookup(cwd, path.0).and_then(|inode| fs.set_times(inode, Some(time), Some(time)))
-            }),
-            Request::SetMode { path, mode } => {
-                self.change(|fs| fs.lookup(cwd, path.0).and_then(|inode| fs.set_mode(inode, mode)))
+            SetTimes { path, time } => {
+                let (accessed, modified) = (Some(time.into()), Some(time.into()));
+                self.change(
+                    call,
+                    place(path, true),
+                    vfs::Change { accessed, modified, ..Default::default() },
+                )
             }
-            Request::Stat { path, follow } => {
-                let look_up = if follow { FileSystem::lookup } else { FileSystem::lookup_link };
-                let inode = look_up(&mut self.fs, cwd, path.0).for_client()?;
-                self.describe(inode)
-            }
-            Request::ReadLink { path } => {
-                let link = self.fs.lookup_link(cwd, path.0).for_client()?;
-                let length = self.fs.read_link(link, &mut self.buffer).for_client()?;
-                lent.write(0, &self.buffer[..length]).map(|()| Reply::Length(length as u32))
-            }
+            SetMode { path, mode } => self.change(
+                call,
+                place(path, true),
+                vfs::Change { mode: Some(mode), ..Default::default() },
+            ),
+            Change { at, change } => self.change(call, at, change),
 
-            Request::Open { path, mode } => self.open(session, path.0, mode),
-            Request::Close { fd } => self.close(session, fd).map(|()| Reply::Done),
-            Request::Read { fd, at } => self.read(session, fd, at, lent),
-            Request::Write { fd, at } => self.write(session, fd, at, lent),
-            Request::ReadDir { fd, at } => self.read_dir(session, fd, at, lent),
-            Request::Seek { fd, to } => self.seek(session, fd, to),
-            Request::Truncate { fd, size } => self.truncate(session, fd, size),
-            Request::Describe { fd } => {
-                let inode = self.sessions.file(session, fd)?.inode;
-                self.describe(inode)
+            Open { path, mode } => self.open(call, place(path, true), mode, None),
+            OpenAt { at, mode, flags, permissions } => {
+                self.open(call, at, mode, Some((flags, permissions)))
             }
+            Close { fd } => self.close(session, fd).map(|()| Reply::Done),
+            Read { fd, at } => self.read(call, fd, at, OpenFlags::empty()),
+            TryRead { fd } => self.read(call, fd, At::Position, OpenFlags::NO_WAIT),
+            Write { fd, at } => self.write(call, fd, at, OpenFlags::empty()),
+            TryWrite { fd } => self.write(call, fd, At::Position, OpenFlags::NO_WAIT),
+            ReadDir { fd, at } => self.read_dir(call, fd, at),
+            Seek { fd, to } => self.seek(session, fd, to),
+            Truncate { fd, size } => self.truncate(session, fd, size),
+            Flags { fd, append, no_wait } => self.set_flags(session, fd, append, no_wait),
+            Pipe => self.make_pipe(session),
+            Poll { wait } => self.poll(call, wait),
+            Lock { fd, lock, wait } => self.lock(call, fd, lock, wait),
+            TestLock { fd, lock } => self.test_lock(session, fd, lock),
 
-            Request::Sync => self.change(FileSystem::sync),
-            Request::DropCaches => self.change(FileSystem::drop_caches),
-            Request::Space => Ok(Reply::Space(convert::space(self.fs.space()))),
-            Request::Status => Ok(self.status()),
-            Request::Session { from } => self.describe_session(from, lent),
-            Request::Descriptor { session, from } => self.describe_descriptor(session, from),
+            Sync => self.sync_all(call),
+            SyncOf { fd } => self.sync_of(session, fd),
+            DropCaches => self.drop_caches(),
+            Mount { path, server, source, read_only } => {
+                self.mount(call, path, server, source, read_only)
+            }
+            Unmount { path, force } => self.unmount(call, path, force),
+
+            Space => self.space(self.sessions[session].cwd.mount),
+            SpaceOf { mount } => self.space(mount),
+            Status => Ok(self.status()),
+            Damage => self.describe_damage(call),
+            Mounts { from } => self.describe_mount(call, from),
+            Session { from } => self.describe_session(call, from),
+            Descriptor { session, from } => self.describe_descriptor(session, from),
+            // The protocol's crate makes its enums open-ended. A test sends every variant.
             _ => Err(Error::BadMessage),
         }
-    }
-
-    /// Makes a change that carries the present date.
-    #[inline]
-    pub fn change<T>(
-        &mut self,
-        work: impl FnOnce(&mut FileSystem<Disk>) -> ext3::Result<T>,
-    ) -> Result<Reply> {
-        self.stamp();
-        work(&mut self.fs).for_client().map(|_| Reply::Done)
-    }
-
-    /// Makes a change that directory listings will show.
-    #[inline]
-    fn change_names<T>(
-        &mut self,
-        work: impl FnOnce(&mut FileSystem<Disk>) -> ext3::Result<T>,
-    ) -> Result<Reply> {
-        outdate(&memory::bulletin().names);
-        self.change(work)
-    }
-
-    #[inline(never)]
-    fn describe(&mut self, inode: ext3::InodeNo) -> Result<Reply> {
-        Ok(Reply::Metadata(convert::metadata(self.fs.stat(inode).for_client()?)))
     }
 }

@@ -1,36 +1,57 @@
-//! The server's state, from mounting to unmounting, and what it does between requests.
+//! The server's state, from mounting the root disk to unmounting it.
 
-use crate::disk::Disk;
-use crate::limits::{COMMIT_DELAY, TABLE_MEMORY};
+use crate::calls::{Parked, Wait};
+use crate::limits::{ALLOWANCE_SHARE, Allowance, TABLE_MEMORY};
+use crate::locks::Held;
+use crate::mounts::Transit;
+use crate::pipes::Pipe;
+use crate::proxy::Proxy;
 use crate::sessions::Sessions;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use ext3::{FileSystem, MountOptions};
-use runtime::ipc::Handle;
+use ext3::{Ext, MountOptions};
+use runtime::ipc::{Answer, Handle};
+use runtime::protocol::Signal;
 use runtime::protocol::fs::MAX_TRANSFER;
 use runtime::time::Instant;
-use runtime::{env, memory, system};
+use runtime::{Error, env, system};
+use slab::Slab;
+use vfs::{FileSystem, MountId, Space, Tree};
 
 pub struct Server {
-    pub fs: FileSystem<Disk>,
+    pub tree: Tree<Ext<block::Client>, Proxy>,
     pub sessions: Sessions,
-    /// Data passes through here between the file system and a client's lent memory.
+    /// The calls that wait, oldest first.
+    pub parked: Vec<Parked>,
+    pub pipes: Slab<Pipe>,
+    pub locks: Vec<Held>,
+    pub transit: Vec<Transit>,
+    pub allowance: Allowance,
+    /// Data passes through here between a file system and a client's lent memory.
     pub buffer: Vec<u8>,
     /// The handle that goes out with the answer to a `Fork`.
     pub new_handle: Option<Handle>,
     /// When the oldest uncommitted change must be committed.
     pub commit_due: Option<Instant>,
+    /// Whether that commit is waiting for the disk.
+    pub committing: bool,
     pub requests: u64,
+    /// The file system that was last found damaged.
+    pub damaged: MountId,
+    /// Why a mounted disk could not be saved at power-off.
+    pub unsaved: Option<Error>,
+    /// The sector that tells the root disk from any other.
+    landmark: block::Sector,
     failure_reported: bool,
+    stopping: bool,
 }
 
 /// Why the server cannot go on. The supervisor then stops the system.
 pub enum Fatal {
-    Driver(runtime::Error),
+    Driver(Error),
     Mount(ext3::Error),
-    Unmount(ext3::Error),
+    Unmount(Error),
 }
 
 impl fmt::Display for Fatal {
@@ -43,88 +64,93 @@ impl fmt::Display for Fatal {
     }
 }
 
-/// Tells the clients that what they have read ahead under this word no longer counts.
-pub fn outdate(version: &AtomicU64) {
-    version.store(version.load(Relaxed) + 1, Relaxed);
-}
-
 impl Server {
-    /// Mounts the disk, replaying its journal if the last run was cut short.
-    #[cold]
-    #[inline(never)]
-    pub fn mount() -> Result<Server, Fatal> {
-        let bulletin = memory::bulletin();
-        bulletin.contents.iter().chain([&bulletin.names]).for_each(outdate);
-
-        let disk = Disk(block::Client::connect().map_err(Fatal::Driver)?);
-        let memory = (env::start().heap as usize).saturating_sub(TABLE_MEMORY);
+    /// Mounts the disk, replaying its journal if the last run was cut short. Until this returns the
+    /// server waits for the disk like any program, since it has nothing to serve yet.
+    pub fn start() -> Result<Server, Fatal> {
+        crate::versions::outdate_all();
+        let disk = block::Client::connect().map_err(Fatal::Driver)?;
+        let heap = env::start().heap as usize;
+        let memory = heap.saturating_sub(TABLE_MEMORY + heap / ALLOWANCE_SHARE);
         let options = MountOptions { memory, read_only: false, now: Instant::now().unix_time() };
-        let fs = FileSystem::mount(disk, options).map_err(Fatal::Mount)?;
-        fs.warnings().for_each(|warning| system::log_error(format_args!("fs: {warning}")));
-        let ext3::Space { blocks, free_blocks, block_size, .. } = fs.space();
-        system::log(format_args!(
-            "fs: mounted {blocks} blocks of {block_size} bytes, {free_blocks} free"
-        ));
-        Ok(Server {
-            sessions: Sessions::new(fs.max_holds()),
-            fs,
+        let mut root = Ext::mount(disk, options).map_err(Fatal::Mount)?;
+        root.set_clock(|| Instant::now().date());
+        root.warnings().for_each(|warning| system::log_error(format_args!("fs: {warning}")));
+        if let Ok(Space { blocks, free_blocks, block_size, .. }) = root.space() {
+            system::log(format_args!(
+                "fs: mounted {blocks} blocks of {block_size} bytes, {free_blocks} free"
+            ));
+        }
+        let mut server = Server {
+            landmark: root.landmark(),
+            tree: Tree::new(root),
+            sessions: Sessions::new(heap),
+            parked: Vec::new(),
+            pipes: Slab::new(),
+            locks: Vec::new(),
+            transit: Vec::new(),
+            allowance: Allowance::new(heap / ALLOWANCE_SHARE),
             buffer: vec![0; MAX_TRANSFER],
             new_handle: None,
             commit_due: None,
+            committing: false,
             requests: 0,
+            damaged: MountId::ROOT,
+            unsaved: None,
             failure_reported: false,
-        })
+            stopping: false,
+        };
+        server.mount_for_launcher();
+        server.tree.root.set_waiting(false);
+        server.report_failure();
+        Ok(server)
     }
 
-    /// After each event: commits changes that are old enough, and reports damage.
-    #[inline]
-    pub fn tidy(&mut self) {
-        if self.fs.is_dirty() {
-            let now = Instant::now();
-            if now >= *self.commit_due.get_or_insert(now + COMMIT_DELAY) {
-                self.commit_due = None;
-                // A failure turns the file system read-only, and is reported below.
-                let _ = self.fs.sync();
+    /// The disk's driver or a mounted server has answered, or has failed to.
+    pub fn answered(&mut self, answer: Answer) {
+        if !self.tree.root.disk().awaits(&answer) {
+            return self.mount_answered(answer);
+        }
+        self.tree.root.disk().hear(answer);
+        while self.tree.root.advance() {
+            self.go_on_committing();
+            self.wake(|wait| wait == Wait::Disk);
+            self.resume_calls();
+        }
+    }
+
+    /// The supervisor has posted a word.
+    pub fn signalled(&mut self, word: u64) {
+        match Signal::from_word(word) {
+            Some(Signal::Shutdown) => {
+                self.stopping = true;
+                self.unmount_all();
             }
-        } else {
-            self.commit_due = None;
-        }
-        if self.fs.is_read_only() && !self.failure_reported {
-            self.report_failure();
+            Some(Signal::SwapDriver) => self.tree.root.disk().start_swap(self.landmark),
+            _ => {}
         }
     }
 
-    /// Before a change: sets the date that it will carry.
-    #[inline]
-    pub fn stamp(&mut self) {
-        self.fs.set_time(Instant::now().unix_time());
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn report_failure(&mut self) {
-        self.failure_reported = true;
-        if let Some(failure) = self.fs.failure() {
+    /// Says once why the root file system has turned read-only.
+    pub fn report_failure(&mut self) {
+        if let (false, Some(failure)) = (self.failure_reported, self.tree.root.failure()) {
+            self.failure_reported = true;
             system::log_error(format_args!("fs: {failure}; the file system is now read-only"));
         }
     }
 
-    #[cold]
-    #[inline(never)]
-    pub fn swap_driver(&mut self) {
-        // The superblock holds the file system's UUID, so it tells one disk from another.
-        let volume = ext3::probe(self.fs.disk()).map_or(0, |volume| volume.start.0);
-        self.fs.disk().0.swap(block::Sector(volume + 2));
+    /// Whether the power is to go off, and the mounted servers have saved what they had.
+    pub fn has_stopped(&self) -> bool {
+        self.stopping && self.transit.is_empty()
     }
 
-    #[cold]
-    #[inline(never)]
-    pub fn unmount(mut self) -> Result<(), Fatal> {
-        self.stamp();
-        match self.fs.unmount() {
+    pub fn finish(mut self) -> Result<(), Fatal> {
+        self.tree.root.set_waiting(true);
+        match self.tree.root.unmount() {
             // Damage has been reported, and all that could be saved is saved.
-            Ok(_) | Err(ext3::Error::Damaged(_) | ext3::Error::ReadOnly) => Ok(()),
-            Err(error) => Err(Fatal::Unmount(error)),
+            Ok(()) | Err(Error::Damaged | Error::ReadOnly) => self.unsaved.map_or(Ok(()), Err),
+            failed => failed,
         }
+        .map_err(Fatal::Unmount)
     }
 }

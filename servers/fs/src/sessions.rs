@@ -1,38 +1,68 @@
 //! Sessions and open files: the tables alone, with no disk behind them.
 //!
-//! A session belongs to a badge, and holds a working directory as an inode, never as text. Its
+//! A session belongs to a badge, and holds a working directory as a node, never as text. Its
 //! descriptors point at open files, which a parent may share with its child.
 
-use crate::limits::{ASSURED_DESCRIPTORS, MAX_DESCRIPTORS, MAX_SESSIONS, RESERVED_SESSIONS};
+use crate::limits::{
+    ASSURED_DESCRIPTORS, HEAP_PER_DESCRIPTOR, MAX_DESCRIPTORS, MAX_SESSIONS, RESERVED_SESSIONS,
+};
+use crate::pipes::PipeId;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
-use ext3::InodeNo;
 use runtime::abi::Pid;
 use runtime::ipc::Badge;
-use runtime::protocol::fs::{Fd, Kind, MAX_OPEN, OpenMode, is_favoured};
+use runtime::protocol::fs::{Fd, Kind, MAX_OPEN, OpenFlags, OpenMode, is_favoured};
 use runtime::{Error, Result};
 use slab::Slab;
+use vfs::Node;
 
 /// An index into the table of sessions.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct SessionId(pub usize);
 
+/// An index into the table of open files.
+#[derive(Clone, Copy, PartialEq)]
+pub struct FileId(u16);
+
 pub struct Session {
-    pub cwd: InodeNo,
+    pub cwd: Node,
     /// Whether it is the first program's.
     pub favoured: bool,
     /// The process that last used it.
     pub client: Pid,
-    /// For each descriptor, an index into the table of open files. The last is never `None`.
-    descriptors: Vec<Option<u16>>,
+    /// What each descriptor points at. The last is never `None`.
+    descriptors: Vec<Option<FileId>>,
 }
 
 #[derive(Clone, Copy)]
 pub struct OpenFile {
-    pub inode: InodeNo,
+    /// The file, which it holds. Only a pipe with no name has none.
+    pub node: Option<Node>,
+    pub pipe: Option<PipeId>,
     pub kind: Kind,
     pub mode: OpenMode,
+    pub flags: OpenFlags,
     pub position: u64,
+}
+
+impl OpenFile {
+    /// The file, if it has bytes of its own.
+    pub fn regular(&self) -> Result<Node> {
+        match (self.kind, self.node) {
+            (Kind::File, Some(node)) => Ok(node),
+            (Kind::Directory, _) => Err(Error::IsADirectory),
+            _ => Err(Error::NotAFile),
+        }
+    }
+
+    pub fn directory(&self) -> Result<Node> {
+        self.node.filter(|_| self.kind == Kind::Directory).ok_or(Error::NotADirectory)
+    }
+
+    /// The file, if it is open as a running program.
+    fn program(&self) -> Option<Node> {
+        self.node.filter(|_| self.mode.contains(OpenMode::EXECUTE))
+    }
 }
 
 pub struct Sessions {
@@ -46,7 +76,7 @@ pub struct Sessions {
     descriptors: usize,
     max_descriptors: usize,
     /// How often each running program's file is open as such.
-    running: BTreeMap<u32, u32>,
+    running: BTreeMap<Node, u32>,
 }
 
 impl SessionId {
@@ -58,34 +88,31 @@ impl SessionId {
 impl core::ops::Index<SessionId> for Sessions {
     type Output = Session;
 
-    #[inline]
     fn index(&self, id: SessionId) -> &Session {
         &self.sessions[id.0]
     }
 }
 
 impl core::ops::IndexMut<SessionId> for Sessions {
-    #[inline]
     fn index_mut(&mut self, id: SessionId) -> &mut Session {
         &mut self.sessions[id.0]
     }
 }
 
 impl Sessions {
-    /// For a file system that can hold `max_holds` inodes.
-    pub fn new(max_holds: usize) -> Sessions {
+    /// For a server with a heap of this many bytes.
+    pub fn new(heap: usize) -> Sessions {
         Sessions {
             sessions: Slab::new(),
             adopted: BTreeMap::new(),
             files: Slab::new(),
             descriptors: 0,
-            max_descriptors: MAX_DESCRIPTORS.min(max_holds / 2),
+            max_descriptors: MAX_DESCRIPTORS.min(heap / HEAP_PER_DESCRIPTOR),
             running: BTreeMap::new(),
         }
     }
 
     /// The session of a badge. One from the supervisor has none until its first request.
-    #[inline]
     pub fn find(&self, badge: Badge) -> Option<SessionId> {
         if badge.0 % 2 == 1 {
             return self.adopted.get(&badge).copied();
@@ -110,9 +137,9 @@ impl Sessions {
     }
 
     /// Adds a session, for a badge of the supervisor's or for the one that its index will give.
-    pub fn add(&mut self, adopted: Option<Badge>, cwd: InodeNo, client: Pid) -> SessionId {
+    pub fn add(&mut self, adopted: Option<Badge>, cwd: Node) -> SessionId {
         let favoured = adopted.is_some_and(is_favoured);
-        let session = Session { cwd, favoured, client, descriptors: Vec::new() };
+        let session = Session { cwd, favoured, client: Pid::SELF, descriptors: Vec::new() };
         let id = SessionId(self.sessions.insert(session));
         self.adopted.extend(adopted.map(|badge| (badge, id)));
         id
@@ -130,61 +157,63 @@ impl Sessions {
         table.filter(|(_, file)| file.is_some()).map(|(fd, _)| Fd(fd as u32))
     }
 
-    #[inline]
-    fn index_of(&self, id: SessionId, fd: Fd) -> Result<u16> {
+    pub fn id_of(&self, id: SessionId, fd: Fd) -> Result<FileId> {
         self[id].descriptors.get(fd.0 as usize).copied().flatten().ok_or(Error::BadDescriptor)
     }
 
-    #[inline]
     pub fn file(&mut self, id: SessionId, fd: Fd) -> Result<&mut OpenFile> {
-        let index = self.index_of(id, fd)?;
-        Ok(&mut self.files[index.into()].0)
+        let file = self.id_of(id, fd)?;
+        Ok(&mut self.files[file.0.into()].0)
     }
 
-    /// The lowest free descriptor, if the limits allow another.
-    #[inline]
-    pub fn free_descriptor(&self, id: SessionId) -> Result<Fd> {
-        let table = &self[id].descriptors;
-        let first = Fd::FIRST.0 as usize;
+    /// The lowest free descriptor from `first` on, if the limits allow another.
+    pub fn free_descriptor(&self, id: SessionId, first: Fd) -> Result<Fd> {
+        let (table, first) = (&self[id].descriptors, first.0 as usize);
         let fd =
             (first..table.len()).find(|&fd| table[fd].is_none()).unwrap_or(table.len().max(first));
-        let crowded =
-            fd >= table.len().max(ASSURED_DESCRIPTORS) && self.descriptors >= self.max_descriptors;
-        if crowded || fd >= first + MAX_OPEN { Err(Error::TooManyOpen) } else { Ok(Fd(fd as u32)) }
+        self.check_descriptor(id, Fd(fd as u32)).and(Ok(Fd(fd as u32)))
     }
 
-    #[inline]
-    fn point(&mut self, id: SessionId, fd: Fd, index: u16) {
+    fn check_descriptor(&self, id: SessionId, fd: Fd) -> Result<()> {
+        let (fd, assured) = (fd.0 as usize, self[id].descriptors.len().max(ASSURED_DESCRIPTORS));
+        let crowded = fd >= assured && self.descriptors >= self.max_descriptors;
+        if crowded || fd >= Fd::FIRST.0 as usize + MAX_OPEN {
+            Err(Error::TooManyOpen)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn point(&mut self, id: SessionId, fd: Fd, file: FileId) {
         let (table, fd) = (&mut self.sessions[id.0].descriptors, fd.0 as usize);
         while table.len() <= fd {
             table.push(None);
             self.descriptors += 1;
         }
-        table[fd] = Some(index);
-        self.files[index.into()].1 += 1;
+        table[fd] = Some(file);
+        self.files[file.0.into()].1 += 1;
     }
 
     /// Enters a newly opened file under a descriptor from [`Self::free_descriptor`].
-    #[inline]
     pub fn open(&mut self, id: SessionId, fd: Fd, file: OpenFile) {
-        if file.mode.contains(OpenMode::EXECUTE) {
-            *self.running.entry(file.inode.0).or_default() += 1;
+        if let Some(program) = file.program() {
+            *self.running.entry(program).or_default() += 1;
         }
-        // Both limits together keep the number of open files within a `u16`.
-        const { assert!(MAX_DESCRIPTORS + MAX_SESSIONS * ASSURED_DESCRIPTORS <= 1 << 16) };
-        let index = self.files.insert((file, 0)) as u16;
-        self.point(id, fd, index);
+        // The limits together keep the number of descriptors, and so of open files, within a `u16`.
+        const { assert!(MAX_DESCRIPTORS + MAX_OPEN + MAX_SESSIONS * ASSURED_DESCRIPTORS < 1 << 16) };
+        let file = FileId(self.files.insert((file, 0)) as u16);
+        self.point(id, fd, file);
     }
 
     /// Gives a new session one of its parent's open files.
     pub fn share(&mut self, from: (SessionId, Fd), to: (SessionId, Fd)) -> Result<()> {
-        self.index_of(from.0, from.1).map(|index| self.point(to.0, to.1, index))
+        self.check_descriptor(to.0, to.1)?;
+        self.id_of(from.0, from.1).map(|file| self.point(to.0, to.1, file))
     }
 
-    /// Frees a descriptor. Returns the file's inode if no other points at it.
-    #[inline(always)]
-    pub fn close(&mut self, id: SessionId, fd: Fd) -> Result<Option<InodeNo>> {
-        let index = usize::from(self.index_of(id, fd)?);
+    /// Frees a descriptor. Returns its open file, and whether no other points at that.
+    pub fn close(&mut self, id: SessionId, fd: Fd) -> Result<(FileId, OpenFile, bool)> {
+        let file_id = self.id_of(id, fd)?;
         let table = &mut self.sessions[id.0].descriptors;
         table[fd.0 as usize] = None;
         while table.pop_if(|file| file.is_none()).is_some() {
@@ -194,22 +223,22 @@ impl Sessions {
             table.shrink_to_fit();
         }
 
-        self.files[index].1 -= 1;
-        if self.files[index].1 > 0 {
-            return Ok(None);
+        let (file, users) = &mut self.files[file_id.0.into()];
+        *users -= 1;
+        if *users > 0 {
+            return Ok((file_id, *file, false));
         }
-        let (OpenFile { inode, mode, .. }, _) = self.files.remove(index);
-        if mode.contains(OpenMode::EXECUTE)
-            && let Some(count) = self.running.remove(&inode.0).filter(|&count| count > 1)
+        let (file, _) = self.files.remove(file_id.0.into());
+        if let Some(program) = file.program()
+            && let Some(count) = self.running.remove(&program).filter(|&count| count > 1)
         {
-            self.running.insert(inode.0, count - 1);
+            self.running.insert(program, count - 1);
         }
-        Ok(Some(inode))
+        Ok((file_id, file, true))
     }
 
     /// Refuses a change to the file of a running program.
-    #[inline]
-    pub fn check_not_running(&self, inode: InodeNo) -> Result<()> {
-        if self.running.contains_key(&inode.0) { Err(Error::Running) } else { Ok(()) }
+    pub fn check_not_running(&self, node: Node) -> Result<()> {
+        if self.running.contains_key(&node) { Err(Error::Running) } else { Ok(()) }
     }
 }

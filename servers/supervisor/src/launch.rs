@@ -11,6 +11,7 @@ use runtime::abi::memory::{Access, BULLETIN, HEAP, Region, STACK_TOP, START_INFO
 use runtime::abi::process::{Rights, Setting};
 use runtime::ipc::{self, Badge, Handle};
 use runtime::protocol::Words;
+use runtime::protocol::fs::Post;
 use runtime::protocol::start::{Start, Stream};
 use runtime::protocol::supervisor::{Note, Options, Privileges, Role, name_of};
 use runtime::{Bytes, Error, Result, env, sys};
@@ -84,6 +85,9 @@ impl Supervisor {
         let stack = if task.role == Role::Program { PROGRAM_STACK } else { SERVER_STACK };
         sys::map(pid, Region { start: STACK_TOP - stack, length: stack }, Access::ReadWrite, &[])?;
 
+        if let Some(session) = &launch.session {
+            let _ = session.post(Post::Owner(pid).word()); // it only serves lists of sessions
+        }
         let linked = launch.options.contains(Options::LINK);
         let badge = u64::from(pid.0);
         let mut start = Start {

@@ -128,7 +128,7 @@ pub enum MountFault {
     Hung,
     #[error("answered nonsense")]
     Nonsense,
-    #[error("has been unmounted")]
+    #[error("has been unmounted or restarted")]
     Unmounted,
 }
 

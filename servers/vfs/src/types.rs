@@ -86,6 +86,17 @@ pub struct Details {
     pub device: (u32, u32),
 }
 
+impl Details {
+    /// Whether these are values that a file can have.
+    pub fn is_valid(&self) -> bool {
+        let Metadata { mode, size, sectors, .. } = self.metadata;
+        mode <= Change::PERMISSIONS
+            && size <= i64::MAX as u64
+            && sectors <= i64::MAX as u64 / 512 + 1
+            && self.nanoseconds.iter().all(|&fraction| fraction < Time::SECOND)
+    }
+}
+
 impl From<Metadata> for Details {
     fn from(metadata: Metadata) -> Details {
         Details { metadata, nanoseconds: [0; 3], device: (0, 0) }
@@ -98,6 +109,16 @@ pub struct Time {
     pub seconds: i64,
     /// Less than a second.
     pub nanoseconds: u32,
+}
+
+impl Time {
+    /// Nanoseconds in a second.
+    pub const SECOND: u32 = 1_000_000_000;
+
+    /// Whether its fraction is less than a second.
+    pub fn is_valid(&self) -> bool {
+        self.nanoseconds < Time::SECOND
+    }
 }
 
 impl From<i64> for Time {
@@ -155,6 +176,11 @@ pub struct Change {
     pub modified: Option<Time>,
 }
 
+impl Change {
+    /// The bits that a mode can have.
+    pub const PERMISSIONS: u16 = 0o7777;
+}
+
 /// What `Remove` may remove. A directory must be empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Removal {
@@ -171,6 +197,16 @@ pub struct Space {
     pub free_blocks: u64,
     pub inodes: u32,
     pub free_inodes: u32,
+}
+
+impl Space {
+    /// Whether these are counts that a file system can have.
+    pub fn is_valid(&self) -> bool {
+        self.block_size > 0
+            && self.blocks.checked_mul(self.block_size.into()).is_some()
+            && self.free_blocks <= self.blocks
+            && self.free_inodes <= self.inodes
+    }
 }
 
 /// What a file system says of itself when it is mounted.

@@ -53,7 +53,15 @@ fn answer(
         }
         Request::Describe { inode } => system.details(inode).map(Reply::Details),
         Request::Read { inode, offset } => {
-            system.read(inode, offset, room).and_then(|count| give(room, count))
+            // Leaving room tells the file server that the file ends there.
+            let mut used = 0;
+            while let Some(rest @ [_, ..]) = room.get_mut(used..) {
+                match system.read(inode, offset + used as u64, rest)? {
+                    0 => break,
+                    count => used += count,
+                }
+            }
+            give(room, used)
         }
         Request::List { dir, cursor } => {
             let mut used = 0;

@@ -2,6 +2,7 @@
 
 use crate::{env, sys};
 pub use core::time::Duration;
+pub use protocol::vfs::Time;
 
 /// A moment, counted from boot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -9,7 +10,6 @@ pub struct Instant(u64);
 
 impl Instant {
     /// The present. It takes no system call.
-    #[inline]
     #[allow(unsafe_code)]
     pub fn now() -> Instant {
         // SAFETY: reading the time-stamp counter has no effect.
@@ -17,7 +17,6 @@ impl Instant {
     }
 
     /// Nanoseconds since boot.
-    #[inline]
     pub fn nanoseconds(self) -> u64 {
         self.0
     }
@@ -28,9 +27,13 @@ impl Instant {
     }
 
     /// This moment in seconds since 1970, UTC.
-    #[inline]
     pub fn unix_time(self) -> i64 {
         env::start().boot_time + (self.0 / 1_000_000_000) as i64
+    }
+
+    /// The same, to the nanosecond.
+    pub fn date(self) -> Time {
+        Time { seconds: self.unix_time(), nanoseconds: (self.0 % u64::from(Time::SECOND)) as u32 }
     }
 }
 

@@ -144,11 +144,12 @@ impl Story<'_> {
 
     fn post(&self, event: &Event) -> Phrase {
         let supervised = [event.from, event.to].contains(&Pid::SUPERVISOR);
-        match (Signal::from_word(event.detail), u32::try_from(event.detail)) {
+        match (Signal::from_word(event.detail), fs::Post::from_word(event.detail)) {
             (Some(signal), _) if supervised => Phrase::of(&signal),
-            (_, Ok(fd)) if self.role(event.to) == Role::Files => {
-                Phrase::of(&fs::Request::Close { fd: fs::Fd(fd) })
+            (_, Some(fs::Post::Close(fd))) if self.role(event.to) == Role::Files => {
+                Phrase::of(&fs::Request::Close { fd })
             }
+            (_, Some(post)) if self.role(event.to) == Role::Files => Phrase::of(&post),
             _ => Phrase::new("Post", event.detail),
         }
     }

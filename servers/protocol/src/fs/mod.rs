@@ -1,7 +1,7 @@
 //! The file server's protocol.
 //!
 //! The badge of a handle names a *session*: one working directory and one table of open files.
-//! Each file call is one request. A posted word closes the descriptor with that number.
+//! Each file call is one request, or a [`Post`] if it needs no answer.
 //!
 //! A bare inode number in a reply is a [`vfs::Node::number`], which tells mounts apart.
 
@@ -46,6 +46,36 @@ impl Fd {
     pub const PROGRAM: Fd = Fd(3);
     /// The lowest descriptor that `Open` returns.
     pub const FIRST: Fd = Fd(4);
+}
+
+/// What a word that is posted through a session's handle says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Post {
+    /// The same as the request `Close`. The word is the descriptor's number.
+    Close(Fd),
+    /// Names the process that the session is given to, so that lists can show it before it calls.
+    Owner(Pid),
+}
+
+impl Post {
+    const OWNER: u64 = 1 << 32;
+
+    /// The word to post.
+    pub fn word(self) -> u64 {
+        match self {
+            Post::Close(fd) => fd.0.into(),
+            Post::Owner(pid) => Post::OWNER + u64::from(pid.0),
+        }
+    }
+
+    /// What a posted word stands for.
+    pub fn from_word(word: u64) -> Option<Post> {
+        match word.checked_sub(Post::OWNER) {
+            None => Some(Post::Close(Fd(word as u32))),
+            Some(pid) => pid.try_into().ok().map(|pid| Post::Owner(Pid(pid))),
+        }
+    }
 }
 
 /// Names a file: by a path, by a path from an open directory, or by a descriptor alone.

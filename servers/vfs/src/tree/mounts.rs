@@ -14,7 +14,7 @@ pub struct Mount<M> {
     pub top: Node,
     pub read_only: bool,
     /// The directory that has the mount point. The mount holds it.
-    pub(super) dir: Node,
+    pub dir: Node,
     pub(super) name: Vec<u8>,
 }
 
@@ -72,6 +72,12 @@ impl<R: FileSystem, M: FileSystem> Tree<R, M> {
     /// Mounts a file system at a place from [`mount_point`](Self::mount_point).
     pub fn mount(&mut self, place: (Node, Vec<u8>), system: M, read_only: bool) -> Result<MountId> {
         let (id, about, (dir, name)) = (self.free_mount_id()?, system.about(), place);
+        // Either may have happened since the place was found.
+        self.check_not_removed(dir)?;
+        self.system(dir.mount)?;
+        if self.mounted_on(dir, &name).is_some() {
+            return Err(Error::MountPoint);
+        }
         let top = Node { mount: id, inode: about.root };
         self.hold(dir);
         self.mounts.push(Mount { system, top, read_only: read_only || about.read_only, dir, name });

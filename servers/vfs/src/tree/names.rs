@@ -2,7 +2,7 @@
 //! file system would need, and ends in the one call that changes something.
 
 use super::walk::{Leaf, check_path};
-use super::{Node, Path, Tree};
+use super::{MountId, Node, Path, Tree};
 use crate::{Error, FileSystem, Kind, New, Removal, Result, check_outside};
 
 impl<R: FileSystem, M: FileSystem> Tree<R, M> {
@@ -53,9 +53,12 @@ impl<R: FileSystem, M: FileSystem> Tree<R, M> {
             _ if to.slash && kind != Kind::Directory => return Err(Error::NotADirectory),
             Some(_) if !replace => return Err(Error::Exists),
             Some((old, _)) if old == moved => return Ok(()),
-            // As on Linux, a move into itself is the first reason to refuse.
+            // As on Linux, a move into itself is the first reason to refuse. This climb cannot go on
+            // from where it waited, which would never do in a mount.
             Some((_, old)) if kind == Kind::Directory && old != Kind::Directory => {
-                check_outside(self.system(moved.mount)?, moved.inode, to.dir.inode)?;
+                if moved.mount == MountId::ROOT {
+                    check_outside(&mut self.root, moved.inode, to.dir.inode)?;
+                }
                 return Err(Error::NotADirectory);
             }
             Some(old) => self.check_removable(old, like)?,

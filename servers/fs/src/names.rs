@@ -1,0 +1,115 @@
+//! The requests that name a file by a place. Each is one call into the tree.
+
+use crate::calls::Call;
+use crate::server::Server;
+use crate::sessions::SessionId;
+use crate::versions::outdate_names;
+use runtime::protocol::fs::{MAX_PATH, Place, Reply};
+use runtime::{Error, Result};
+use vfs::{Change, Details, Kind, Metadata, MountId, New, Node, Path, Progress, Removal};
+
+impl Server {
+    /// The path of a place, from the directory that it starts in.
+    pub fn path<'a>(
+        &mut self,
+        session: SessionId,
+        at: Place<'a>,
+        progress: &'a mut Progress,
+    ) -> Result<Path<'a>> {
+        let from = match (progress.node(), at.from) {
+            (Some(reached), _) => reached,
+            (None, Some(fd)) if !at.path.0.starts_with(b"/") => {
+                self.sessions.file(session, fd)?.directory()?
+            }
+            (None, _) => self.sessions[session].cwd,
+        };
+        Ok(Path { from, text: at.path.0, progress })
+    }
+
+    /// The file that a place names.
+    pub fn find(&mut self, call: &mut Call, at: Place) -> Result<(Node, Kind)> {
+        if let (Some(fd), b"") = (at.from, at.path.0) {
+            let file = self.sessions.file(call.session, fd)?;
+            return Ok((file.node.ok_or(Error::NotAFile)?, file.kind));
+        }
+        let mut path = self.path(call.session, at, &mut call.walks[0])?;
+        self.tree.find(&mut path, at.follow)
+    }
+
+    pub fn mkdir(&mut self, call: &mut Call, at: Place) -> Result<Reply> {
+        self.make(call, at, New::of(Kind::Directory))
+    }
+
+    pub fn make(&mut self, call: &mut Call, at: Place, new: New) -> Result<Reply> {
+        self.make_node(call, at, new).map(|_| Reply::Done)
+    }
+
+    pub fn make_node(&mut self, call: &mut Call, at: Place, new: New) -> Result<Node> {
+        let mut path = self.path(call.session, at, &mut call.walks[0])?;
+        outdate_names();
+        self.tree.make(&mut path, &New { mode: new.mode & Change::PERMISSIONS, ..new })
+    }
+
+    pub fn remove(&mut self, call: &mut Call, at: Place, what: Removal) -> Result<Reply> {
+        let mut path = self.path(call.session, at, &mut call.walks[0])?;
+        outdate_names();
+        self.tree.remove(&mut path, what).map(|()| Reply::Done)
+    }
+
+    pub fn rename(
+        &mut self,
+        call: &mut Call,
+        from: Place,
+        to: Place,
+        replace: bool,
+    ) -> Result<Reply> {
+        let [first, second] = &mut call.walks;
+        let mut from = self.path(call.session, from, first)?;
+        let mut to = self.path(call.session, to, second)?;
+        outdate_names();
+        self.tree.rename(&mut from, &mut to, replace).map(|()| Reply::Done)
+    }
+
+    pub fn link(&mut self, call: &mut Call, original: Place, link: Place) -> Result<Reply> {
+        let file = self.find(call, original)?;
+        let mut path = self.path(call.session, link, &mut call.walks[1])?;
+        outdate_names();
+        self.tree.link(file, &mut path).map(|()| Reply::Done)
+    }
+
+    pub fn read_link(&mut self, call: &mut Call, at: Place) -> Result<Reply> {
+        let (link, Kind::Symlink) = self.find(call, Place { follow: false, ..at })? else {
+            return Err(Error::NotASymlink);
+        };
+        let target = &mut self.buffer[..MAX_PATH];
+        let length = self.tree.system(link.mount)?.read(link.inode, 0, target)?;
+        call.lent.write(0, &target[..length]).map(|()| Reply::Length(length as u32))
+    }
+
+    pub fn details(&mut self, call: &mut Call, at: Place) -> Result<(Option<MountId>, Details)> {
+        if let (Some(fd), b"") = (at.from, at.path.0)
+            && let file = self.sessions.file(call.session, fd)?
+            && let (None, Some(pipe)) = (file.node, file.pipe)
+        {
+            return Ok((None, pipe.describe().into()));
+        }
+        let (node, _) = self.find(call, at)?;
+        Ok((Some(node.mount), self.tree.system(node.mount)?.details(node.inode)?))
+    }
+
+    pub fn describe(&mut self, call: &mut Call, at: Place) -> Result<Reply> {
+        let (mount, Details { metadata, .. }) = self.details(call, at)?;
+        let node = |mount| Node { mount, inode: vfs::InodeNo(metadata.inode) };
+        let inode = mount.map_or(metadata.inode, |mount| node(mount).number());
+        Ok(Reply::Metadata(Metadata { inode, ..metadata }))
+    }
+
+    pub fn change(&mut self, call: &mut Call, at: Place, change: Change) -> Result<Reply> {
+        if !change.accessed.iter().chain(&change.modified).all(vfs::Time::is_valid) {
+            return Err(Error::InvalidArgument);
+        }
+        let change = Change { mode: change.mode.map(|mode| mode & Change::PERMISSIONS), ..change };
+        let (node, _) = self.find(call, at)?;
+        self.tree.writable(node.mount)?.change(node.inode, &change).map(|()| Reply::Done)
+    }
+}

@@ -1,0 +1,27 @@
+//! The words under which clients read ahead: see [`runtime::protocol::fs::Bulletin`].
+//!
+//! A request moves its word each time that it runs, and so also in the run that answers it.
+
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use runtime::memory::bulletin;
+use vfs::{Kind, Node};
+
+fn outdate(version: &AtomicU64) {
+    version.store(version.load(Relaxed) + 1, Relaxed);
+}
+
+/// Tells the clients that the listings that they have read ahead no longer count.
+pub fn outdate_names() {
+    outdate(&bulletin().names);
+}
+
+/// The same for the bytes of one file.
+pub fn outdate_content(file: Node) {
+    outdate(bulletin().version(file.number(), Kind::File));
+}
+
+/// The same for everything.
+pub fn outdate_all() {
+    outdate_names();
+    bulletin().contents.iter().for_each(outdate);
+}
