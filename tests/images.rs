@@ -149,7 +149,7 @@ fn anything_else_is_named_and_left_as_it_was() {
         (format!("{ext3}; gzip <raw >image"), "gzip", "unpack"),
         (format!("{ext3}; head -c 3M raw >image"), "cut off", "copy it again"),
         (format!("{ext3}; mv raw image; chmod a-w image"), "read-only", "make it writable"),
-        ("seq 9999 >image".into(), "no ext2 or ext3", "sapwood mkfs"),
+        ("seq 9999 >image".into(), "no ext2, ext3 or ext4", "sapwood mkfs"),
         (": >image".into(), "blank", "sapwood mkfs"),
     ] {
         let system = System::without_disk();

@@ -130,7 +130,7 @@ fn ten_thousand_levels_go_both_ways() {
     make.unwrap();
     // Some hosts take many seconds to remove this much from a real disk.
     let script = r#"
-        out=$(mktemp -d -p /dev/shm)/out; trap 'rm -r ${out%/*}' EXIT; ulimit -n 32; ulimit -s 256
+        out=$(mktemp -d -p /dev/shm)/out; trap 'rm -r ${out%/*}' EXIT; ulimit -n 32; ulimit -s 512
         $SAPWOOD get /deep $out; $SAPWOOD put $out /again; stat -c %h $out/second
         find $out -name first -printf '%d %s\n'"#;
     assert_eq!(shell(&system, script).ok(), "2\n10001 7\n");

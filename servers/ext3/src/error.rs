@@ -106,19 +106,21 @@ pub enum Unsupported {
     #[error("the disk starts blank; make a new image beside it with `sapwood mkfs`")]
     Blank,
     #[error(
-        "the disk holds no ext2 or ext3 file system; if it once did, try `e2fsck` on a copy, and \
-         if not, make a new image beside it with `sapwood mkfs`"
+        "the disk holds no ext2, ext3 or ext4 file system; if it once did, try `e2fsck` on a copy, \
+         and if not, make a new image beside it with `sapwood mkfs`"
     )]
     Unknown,
     #[error(
-        "the disk holds {0}, not ext2 or ext3; copy its files to a new image with `sapwood put`"
+        "the disk holds {0}, not ext2, ext3 or ext4; copy its files to a new image with `sapwood put`"
     )]
     Foreign(&'static str),
     #[error("the file is a {0} image, not a raw one; convert it with `qemu-img convert -O raw`")]
     Container(&'static str),
     #[error("the file is compressed with {0}; unpack it first")]
     Compressed(&'static str),
-    #[error("no partition holds ext2 or ext3; copy the files to a new image with `sapwood put`")]
+    #[error(
+        "no partition holds ext2, ext3 or ext4; copy the files to a new image with `sapwood put`"
+    )]
     NoPartition,
     #[error(
         "the file system uses the ext4 feature `{0}`; on Linux, copy its files to one without it"

@@ -179,13 +179,14 @@ pub fn find(pool: &mut Pool<impl Drive>, dir: &Directory, name: &[u8]) -> Result
     Err(damage(dir))
 }
 
-pub fn add(pool: &mut Pool<impl Drive>, dir: &mut Directory, record: Record) -> Result<()> {
+/// Returns false if the index is full.
+pub fn add(pool: &mut Pool<impl Drive>, dir: &mut Directory, record: Record) -> Result<bool> {
     // Each round makes room one level further down. A leaf of long names may be split twice.
     for _ in 0..2 * (MAX_LEVELS + 2) {
         let mut route = Route::open(pool, dir)?;
         route.seek(pool, dir, route.hasher.hash(record.name))?;
         if dir.add_in(pool, route.leaf, record)? {
-            return Ok(());
+            return Ok(true);
         }
         let leaf = dir.records(pool, route.leaf)?.into_owned();
         let records = children(dir.inode.no, &leaf)?;
@@ -198,6 +199,7 @@ pub fn add(pool: &mut Pool<impl Drive>, dir: &mut Directory, record: Record) -> 
         match steps.iter().rposition(|step| step.count < step.limit) {
             Some(level) if level + 1 == steps.len() => split_leaf(pool, dir, &route, records)?,
             Some(level) => split_node(pool, dir, &steps[level], &steps[level + 1])?,
+            None if route.levels == max_levels(&pool.geometry) => return Ok(false),
             None => deepen(pool, dir, &route)?,
         }
     }
@@ -250,9 +252,6 @@ fn split_node(
 
 /// Moves the branches of the root into a node of their own.
 fn deepen(pool: &mut Pool<impl Drive>, dir: &mut Directory, route: &Route) -> Result<()> {
-    if route.levels == max_levels(&pool.geometry) {
-        return Err(Error::NoSpace);
-    }
     let branches = route.steps[0].branches(pool, dir)?;
     let block = new_node(pool, dir, &branches)?;
     set_root(pool, dir, route.hasher, route.levels as u8, block)

@@ -115,7 +115,17 @@ impl Names {
                 None => return self.append(pool, dir, record),
             }
         }
-        index::add(pool, dir, record)
+        if index::add(pool, dir, record)? {
+            // Entries may have moved. There are sieves only if dropping the index was undone.
+            self.sieves.forget(dir.inode.no);
+            return Ok(());
+        }
+        // The blocks of a full index can pass for empty ones, but not for ones with a checksum.
+        if pool.geometry.checksum_seed.is_some() {
+            return Err(Error::NoSpace);
+        }
+        dir.inode.raw.flags &= !flag::INDEXED;
+        self.append(pool, dir, record)
     }
 }
 

@@ -1,7 +1,7 @@
 //! What ext4 adds, on volumes that e2fsprogs has made and judges.
 
-use ext3::vfs::{Change, Kind, New, Time};
 use ext3::{Error, FormatOptions, ROOT};
+use vfs::{Change, Kind, New, Time};
 
 use crate::support::*;
 

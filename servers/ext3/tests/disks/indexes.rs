@@ -182,3 +182,13 @@ fn a_large_directory_without_an_index_stays_so_and_is_not_read_through_for_each_
     assert_eq!(list_slowly(&mut fs, dir, remove).len(), 20_001);
     assert!(tools::debugfs(&mut finish(fs), "htree d").contains("Not a hash-indexed directory"));
 }
+
+#[test]
+fn without_checksums_a_directory_outgrows_its_index() {
+    let long = |n: u32| format!("{n:0250}").into_bytes();
+    let mut fs = mount(formatted(64 * MIB, &options(1024)));
+    link_all(&mut fs, ROOT, (0..34_000).map(long));
+    assert!((0..34_000).step_by(997).all(|n| fs.lookup(ROOT, &long(n)).is_ok()));
+    assert_eq!(tree::names(&mut fs, ROOT).unwrap().len(), 34_000);
+    assert!(tools::debugfs(&mut finish(fs), "htree /").contains("Not a hash-indexed directory"));
+}

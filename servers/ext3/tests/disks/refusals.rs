@@ -38,7 +38,7 @@ fn blank_and_unknown_disks_are_named() {
     }
     let mut image = Image::blank(MIB);
     image.poke(0, &noise(0, 100_000));
-    refused(&image, "no ext2 or ext3");
+    refused(&image, "no ext2, ext3 or ext4");
 }
 
 #[test]
