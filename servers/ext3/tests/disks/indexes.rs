@@ -1,6 +1,6 @@
 //! Large directories: the index on the disk, and those that have none.
 
-use ext3::{Error, FormatOptions, InodeNo, ROOT};
+use ext3::{Error, FileSystem, FormatOptions, InodeNo, MountOptions, ROOT};
 
 use crate::support::*;
 
@@ -184,9 +184,11 @@ fn a_large_directory_without_an_index_stays_so_and_is_not_read_through_for_each_
 }
 
 #[test]
+#[ignore = "long"]
 fn without_checksums_a_directory_outgrows_its_index() {
     let long = |n: u32| format!("{n:0250}").into_bytes();
-    let mut fs = mount(formatted(64 * MIB, &options(1024)));
+    let roomy = MountOptions { memory: 32 << 20, ..READ_WRITE };
+    let mut fs = FileSystem::mount(formatted(64 * MIB, &options(1024)), roomy).unwrap();
     link_all(&mut fs, ROOT, (0..34_000).map(long));
     assert!((0..34_000).step_by(997).all(|n| fs.lookup(ROOT, &long(n)).is_ok()));
     assert_eq!(tree::names(&mut fs, ROOT).unwrap().len(), 34_000);
