@@ -126,7 +126,7 @@ impl Kernel {
     }
 
     /// The running process raised an exception. It dies, unless that was in foreign code, or its
-    /// own handler takes the trap.
+    /// own handler takes the trap. First it may [report the fault](abi::process::ON_FAULT).
     pub fn fault(&mut self, vector: u8, instruction: u64, address: u64) -> Destination {
         let slot = self.scheduler.current;
         let process = &mut self.processes[slot];
@@ -141,7 +141,14 @@ impl Kernel {
             process.context.divert(entry, stack);
             return self.run(slot);
         }
-        self.end(slot, Ending::Faulted { vector, instruction, address });
+        let ending = Ending::Faulted { vector, instruction, address };
+        if let (None, Some((entry, stack))) = (process.fault, process.fault_handler) {
+            process.fault = Some(ending.to_words());
+            process.context.divert(entry, stack);
+            process.context.words[1..4].copy_from_slice(&[instruction, address, vector.into()]);
+            return self.run(slot);
+        }
+        self.end(slot, ending);
         self.schedule()
     }
 }

@@ -4,7 +4,7 @@ use crate::Kernel;
 use crate::process::Slot;
 use abi::ipc::word;
 use abi::memory::USER_END;
-use abi::process::{Report, Rights, SET_ALERT, Setting, State};
+use abi::process::{ON_FAULT, Report, Rights, SET_ALERT, Setting, State};
 use abi::{Error, Pid};
 
 impl Kernel {
@@ -29,6 +29,12 @@ impl Kernel {
         if setting == SET_ALERT {
             self.processes[caller].require(Rights::MANAGE)?;
             self.alert(slot, first != 0);
+            return Ok(0);
+        }
+        if setting == ON_FAULT {
+            let is_mappable = first.max(second) < USER_END;
+            self.processes[slot].fault_handler =
+                Some(is_mappable.then_some((first, second)).ok_or(Error::BadAddress)?);
             return Ok(0);
         }
         let setting = Setting::from_word(setting).ok_or(Error::BadArgument)?;

@@ -90,6 +90,10 @@ pub struct Process {
     pub ticks: u64,
     /// The entry address and the frame address of its handler for traps in 32-bit code.
     pub trap_handler: Option<(u64, u64)>,
+    /// The entry address and the stack of the function that reports its fault.
+    pub fault_handler: Option<(u64, u64)>,
+    /// While that function runs: the fault, as [`Ending::to_words`] gives it.
+    pub fault: Option<[u64; 4]>,
 }
 
 impl Process {
@@ -114,6 +118,8 @@ impl Process {
             progress: Progress::NONE,
             ticks: 0,
             trap_handler: None,
+            fault_handler: None,
+            fault: None,
         }
     }
 
@@ -207,7 +213,7 @@ impl Kernel {
     /// Ends a process and frees all that it held. Its slot is free once the supervisor has heard.
     pub fn end(&mut self, slot: Slot, ending: Ending) {
         assert!(slot != Slot::SUPERVISOR, "the supervisor ended: {ending}");
-        let words = ending.to_words();
+        let words = self.processes[slot].fault.unwrap_or(ending.to_words());
         self.trace_bytes(Kind::Exit, slot, words.as_bytes());
         self.withdraw(slot);
         self.processes[slot].state = State::Dead;

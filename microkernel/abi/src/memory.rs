@@ -11,6 +11,8 @@ pub const PAGE: u64 = 4096;
 pub const USER_START: u64 = PAGE;
 /// The stack grows down from here.
 pub const STACK_TOP: u64 = 0x1_0008_0000;
+/// No stack reaches below this. A page fault between the two is a stack overflow.
+pub const STACK_LIMIT: u64 = 0x1_0000_0000;
 /// A new process finds its arguments here.
 pub const START_INFO: u64 = 0x1_0009_0000;
 /// A page that the file server writes and everyone reads.

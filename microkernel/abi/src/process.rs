@@ -1,5 +1,6 @@
 //! The arguments and results of `Configure`, `Exit` and `Inspect`.
 
+use crate::memory::{STACK_LIMIT, STACK_TOP};
 use serde::{Deserialize, Serialize};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
@@ -66,6 +67,10 @@ crate::numbered! {
 /// For `Configure`, in place of a [`Setting`]: raises the process's alert, or with 0 lowers it.
 /// Needs [`Rights::MANAGE`].
 pub const SET_ALERT: u64 = 6;
+/// For `Configure`, in place of a [`Setting`]: the entry address and the stack pointer of a function
+/// that has the last word after a fault. It gets the instruction, the address and the vector, and
+/// finds the other registers as they were. However the process then ends, the fault is its ending.
+pub const ON_FAULT: u64 = 7;
 
 /// The registers of 32-bit code at a trap. The last five fields are what `iretq` pops.
 #[derive(Clone, Copy, Debug, Default, FromBytes, IntoBytes, Immutable, KnownLayout)]
@@ -136,6 +141,9 @@ impl core::fmt::Display for Ending {
                     1 => f.write_str("debug trap"),
                     6 => f.write_str("invalid instruction"),
                     13 => f.write_str("protection fault"),
+                    14 if (STACK_LIMIT..STACK_TOP).contains(&address) && address != instruction => {
+                        f.write_str("stack overflow")
+                    }
                     14 => write!(f, "page fault on address {address:#x}"),
                     16 | 19 => f.write_str("floating-point error"),
                     _ => write!(f, "exception {vector}"),
