@@ -8,9 +8,11 @@ use ext3::{Content, Error, FileSystem, ROOT, SECTOR_SIZE};
 use fastrand::Rng;
 
 use crate::support::image::Event;
+use crate::support::model::Model;
 use crate::support::tree::Tree;
 use crate::support::workload::Workload;
 use crate::support::*;
+use crate::waiting::server::Server;
 
 struct Recording {
     start: Image,
@@ -22,7 +24,7 @@ struct Recording {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Judge {
+pub enum Judge {
     /// Compare the tree, after a replay in memory and after a real one.
     Tree,
     /// Also run `e2fsck` on the result, and have it replay the journal itself.
@@ -58,6 +60,25 @@ impl Recording {
         recording
     }
 
+    /// Several clients share a slow drive, so commits run while other calls are served.
+    fn of_clients(image: Image, seed: u64, calls: usize) -> Recording {
+        let mut server = Server::new(image.copy().recording(), Model::new(), seed);
+        let mut states = vec![server.model.tree()];
+        server.run_workload(seed, calls, 100_000);
+        states.append(&mut server.states);
+        let mut ends = std::mem::take(&mut server.ends).into_iter().peekable();
+        let (mut synced, mut latest) = (0, 0);
+        let bound = |(at, event)| {
+            while let Some((_, state, is_sync)) = ends.next_if(|&(events, ..)| events <= at) {
+                (synced, latest) = (if is_sync { state } else { synced }, state);
+            }
+            // A drive that answers at once lets a commit end before the call that began it.
+            (event, synced..=(latest + 1).min(states.len() - 1))
+        };
+        let events = server.stop().events.unwrap().into_iter().enumerate().map(bound).collect();
+        Recording { start: image, events, states, synced }
+    }
+
     /// Checks every cut; every `fsck_every`th state also goes to `e2fsck`. Returns how many.
     fn check(&self, seed: u64, fsck_every: usize) -> Result<usize, String> {
         let mut rng = Rng::with_seed(seed);
@@ -75,7 +96,11 @@ impl Recording {
 }
 
 /// For each write, three disks that a cut right after it may leave.
-fn cuts(start: &Image, events: &[Event], rng: &mut Rng) -> impl Iterator<Item = (usize, Image)> {
+pub fn cuts(
+    start: &Image,
+    events: &[Event],
+    rng: &mut Rng,
+) -> impl Iterator<Item = (usize, Image)> {
     let (mut flushed, mut pending) = (start.copy(), Vec::new());
     events.iter().enumerate().flat_map(move |(at, event)| {
         let Event::Write { offset, bytes, .. } = event else {
@@ -108,7 +133,7 @@ fn boot(image: Image, options: ext3::MountOptions) -> Result<(Tree, Image), Stri
     attempt().map_err(|error: Error| error.to_string())
 }
 
-fn recover(image: &Image, allowed: &[Tree], judge: Judge, rng: &mut Rng) -> Result<(), String> {
+pub fn recover(image: &Image, allowed: &[Tree], judge: Judge, rng: &mut Rng) -> Result<(), String> {
     let require = |holds: bool, fault: &str| holds.then_some(()).ok_or(fault.to_string());
     let (tree, mut recovered) = boot(image.copy().recording(), READ_WRITE)?;
     require(allowed.contains(&tree), "the tree is no prefix that includes the last sync")?;
@@ -141,26 +166,61 @@ fn small_disk(seed: u64) -> Image {
     }
 }
 
-fn check_workload(seed: u64, steps: usize, fsck_every: usize) -> usize {
-    let recording = Recording::of_workload(small_disk(seed), seed, steps);
+/// On some of these the journal has the features that Linux gives it.
+fn small_ext4_disk(seed: u64) -> Image {
+    let (size, arguments, journal) = match seed % 5 {
+        0 => return formatted_ext4(1500 * KIB, &options(1024)),
+        1 => (3 * MIB, "-g 512 -O ^orphan_file", "-c -v 3"),
+        2 => (9 * MIB, "-b 4096 -O orphan_file,metadata_csum_seed", "-c -v 3"),
+        3 => (3 * MIB, "-O ^64bit", "-c -v 2"),
+        _ => (3 * MIB, "-g 256 -O meta_bg,^resize_inode,^metadata_csum,uninit_bg", "-c"),
+    };
+    let mut image = tools::mke2fs(size, &format!("-t ext4 {arguments}"));
+    tools::debugfs(&mut image, &format!("journal_open {journal}\njournal_close"));
+    finish(mount(image))
+}
+
+/// Even seeds have one client and a drive that waits, and odd seeds several and a slow one.
+fn check_workload(disk: fn(u64) -> Image, seed: u64, steps: usize, fsck_every: usize) -> usize {
+    let record = [Recording::of_workload, Recording::of_clients][seed as usize % 2];
+    let recording = record(disk(seed / 2), seed, steps);
     recording.check(seed, fsck_every).unwrap_or_else(|why| panic!("{why}"))
 }
 
 #[test]
 fn every_cut_recovers_to_a_prefix_that_includes_the_last_sync() {
-    let states: usize = (0..4).map(|seed| check_workload(seed, 400, 10)).sum();
-    assert!(states > 1000, "only {states} states");
+    let of_one: usize = (0..4).map(|n| check_workload(small_disk, 2 * n, 400, 10)).sum();
+    let of_many: usize = [1, 3].map(|seed| check_workload(small_disk, seed, 150, 20)).iter().sum();
+    assert!(of_one > 1000 && of_many > 200, "only {of_one} and {of_many} states");
+}
+
+#[test]
+fn so_does_every_cut_on_ext4() {
+    let seeds = [0, 2, 3, 5, 6, 9];
+    let states: usize =
+        seeds.map(|seed| check_workload(small_ext4_disk, seed, 150, 10)).iter().sum();
+    assert!(states > 600, "only {states} states");
+}
+
+fn ten_thousand_cuts(disk: fn(u64) -> Image) {
+    let (mut states, mut seed) = (0, 100);
+    while states < 10_000 {
+        states += check_workload(disk, seed, [900, 400][seed as usize % 2], 1);
+        seed += 1;
+    }
+    println!("{states} crash states from {} workloads", seed - 100);
 }
 
 #[test]
 #[ignore = "long"]
 fn ten_thousand_cuts_recover_by_our_replay_and_by_fsck() {
-    let (mut states, mut seed) = (0, 100);
-    while states < 10_000 {
-        states += check_workload(seed, 900, 1);
-        seed += 1;
-    }
-    println!("{states} crash states from {} workloads", seed - 100);
+    ten_thousand_cuts(small_disk);
+}
+
+#[test]
+#[ignore = "long"]
+fn so_do_ten_thousand_on_ext4() {
+    ten_thousand_cuts(small_ext4_disk);
 }
 
 /// Which of the journal's blocks this writes: 2 for a commit block, 4 for an emptied superblock.
