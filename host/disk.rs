@@ -93,7 +93,8 @@ impl Image {
         Ok(image)
     }
 
-    fn open_file(path: &Path, writable: bool) -> Result<Image> {
+    /// Opens and locks an image, and looks no further.
+    pub fn open_file(path: &Path, writable: bool) -> Result<Image> {
         let name = path.display();
         let metadata = fs::metadata(path).map_err(|error| match error.kind() {
             ErrorKind::NotFound => anyhow!("{name}: no such file; make a disk with `sapwood mkfs`"),

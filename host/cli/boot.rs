@@ -6,7 +6,7 @@ use crate::machine::shares::{self, BootMount};
 use crate::machine::{self, Accelerator, Boot, Console, MAX_DISKS, qemu, terminal};
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueHint;
-use protocol::drivers::MAX_OWN_DRIVER;
+use protocol::drivers::{MAX_LAYERS, MAX_OWN_DRIVER};
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::MetadataExt;
@@ -32,6 +32,13 @@ pub struct Args {
     /// The disk driver to start with: a name, or ./FILE for your own
     #[arg(long, value_name = "NAME", default_value = "ide", value_parser = values::Driver)]
     driver: String,
+    /// Put a layer on top of the driver: snapshot, mirror, faulty or ./FILE, with its arguments in
+    /// the same word, as in 'faulty cut=100'. Repeat it to stack them
+    #[arg(long = "layer", value_name = "NAME", value_parser = values::layer)]
+    layers: Vec<values::Layer>,
+    /// Let each device reach only its driver's memory
+    #[arg(long)]
+    iommu: bool,
     /// The machine's memory, from 32 to 3072. With --linux the default is 512
     #[arg(long, value_name = "MIB", default_value = "128", value_parser = values::memory)]
     #[arg(allow_negative_numbers = true, default_value_if("linux", "true", "512"))]
@@ -58,14 +65,23 @@ pub struct Args {
 pub fn run(args: Args) -> Result<u8> {
     qemu::check_installed()?;
     args.accel.check()?;
-    let own = [&args.driver].into_iter().filter(|name| name.contains('/'));
+    ensure!(args.layers.len() <= MAX_LAYERS, "too many layers; the limit is {MAX_LAYERS}");
+    let layers: Vec<_> = args.layers.into_iter().map(|layer| layer.0).collect();
+    let names = [&args.driver].into_iter().chain(layers.iter().flat_map(|words| words.first()));
+    let own = names.filter(|name| name.contains('/'));
     let programs =
         own.map(|path| Ok((path.clone(), read_program(path)?))).collect::<Result<_>>()?;
     let in_memory = args.driver == machine::RAM_DRIVER;
     check_distinct(&args.disks)?;
     args.share.as_deref().map(shares::open_folder).transpose()?; // before any disk is made
     let root = Disk::at(args.disks.first().cloned());
-    let image = root.open_or_make(if in_memory { Image::open_read_only } else { Image::open })?;
+    let image = root.open_or_make(match (in_memory, layers.is_empty()) {
+        (false, true) => Image::open,
+        (true, true) => Image::open_read_only,
+        // Perhaps only a layer can make sense of it.
+        (false, false) => Image::open_unexamined,
+        (true, false) => |path| Image::open_file(path, false),
+    })?;
     let more = args.disks.iter().skip(1).map(PathBuf::as_path);
     let more_disks = more.clone().map(Image::open_unexamined).collect::<Result<_>>()?;
     if let Some(trace) = &args.trace {
@@ -76,6 +92,8 @@ pub fn run(args: Args) -> Result<u8> {
     let linux = args.linux.then(BootMount::for_linux).into_iter().flatten();
     let mut boot = Boot {
         driver: args.driver,
+        layers,
+        iommu: args.iommu,
         more_disks,
         mounts: args.share.map(BootMount::share).into_iter().chain(linux).collect(),
         memory_mib: args.mem,

@@ -5,6 +5,7 @@ use crate::machine::{DRIVERS, MEMORY_MIB};
 use anyhow::Result;
 use clap::ValueHint;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use protocol::drivers::LAYERS;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -107,6 +108,22 @@ impl TypedValueParser for Driver {
     fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
         Some(Box::new(built_in_drivers()))
     }
+}
+
+/// A layer's name or path, and its arguments.
+#[derive(Clone)]
+pub struct Layer(pub Vec<String>);
+
+pub fn layer(text: &str) -> Result<Layer, String> {
+    // A path may have blanks in it.
+    let ends = text.match_indices(' ').map(|(at, _)| at).chain([text.len()]);
+    let path = ends.map(|end| &text[..end]).find(|it| it.contains('/') && Path::new(it).is_file());
+    let (name, rest) = text.split_at(path.map(str::len).or(text.find(' ')).unwrap_or(text.len()));
+    if !name.contains('/') && !LAYERS.iter().any(|&(layer, _)| layer == name) {
+        let names: Vec<_> = LAYERS.iter().map(|&(name, _)| name).collect();
+        return Err(format!("give {}, or ./FILE for your own", names.join(", ")));
+    }
+    Ok(Layer([name].into_iter().chain(rest.split_whitespace()).map(String::from).collect()))
 }
 
 fn built_in_drivers() -> impl Iterator<Item = PossibleValue> {

@@ -15,7 +15,8 @@ use crate::guest::{self, Contents};
 use crate::signals;
 use anyhow::{Context, Result, bail, ensure};
 use protocol::boot::Extras;
-use protocol::drivers::IDE_CHANNELS;
+use protocol::drivers::MAX_LAYERS;
+use protocol::{Bytes, Words};
 use shares::{BootMount, Mounts};
 use std::io::{Read, Write};
 use std::sync::mpsc;
@@ -26,11 +27,14 @@ pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
 pub use accelerator::Accelerator;
 pub use protocol::drivers::{DRIVERS, MAX_DISKS, RAM_DRIVER};
 
+/// The most with an IOMMU. Its machine would keep only 2 GiB of any more below the devices.
+const MAX_MIB_WITH_IOMMU: u32 = 2815;
+
 /// The largest disk that the `ram` driver takes.
 pub const MAX_RAM_DISK: u64 = 1 << 30;
 /// What the machine gets on top of its memory for each further disk, in MiB. The kernel sets three
 /// eighths of memory aside, and that has to cover the disk's window.
-const MIB_PER_DISK: u32 = 12;
+const MIB_PER_DISK: u32 = 16;
 /// The same for each shared folder: for its window, and for its server.
 const MIB_PER_FOLDER: u32 = 1;
 
@@ -38,6 +42,10 @@ const MIB_PER_FOLDER: u32 = 1;
 pub struct Boot {
     /// The disk driver's name. One with a slash is a user's own, and names one of the `programs`.
     pub driver: String,
+    /// The layers on top of it, the lowest first: each a name, as for the driver, and its arguments.
+    pub layers: Vec<Vec<String>>,
+    /// Whether each device reaches only its driver's memory.
+    pub iommu: bool,
     /// `disk1`, `disk2` and so on.
     pub more_disks: Vec<Image>,
     /// What is mounted from the start, in order.
@@ -67,6 +75,8 @@ impl Default for Boot {
     fn default() -> Boot {
         Boot {
             driver: "ide".into(),
+            layers: Vec::new(),
+            iommu: false,
             more_disks: Vec::new(),
             mounts: Vec::new(),
             memory_mib: 128,
@@ -138,10 +148,25 @@ impl Outcome {
 
 /// The driver that a further disk starts with: the root's, if that is built in and the disk has a
 /// controller for it.
-fn driver_for(number: u8, roots: &str) -> &str {
+fn driver_for(number: u8, roots: &str, ide_channels: u8) -> &str {
     let is_out_of_reach =
-        roots == RAM_DRIVER || (roots.starts_with("ide") && number >= IDE_CHANNELS);
+        roots == RAM_DRIVER || (roots.starts_with("ide") && number >= ide_channels);
     if is_out_of_reach || roots.contains('/') { "virtio" } else { roots }
+}
+
+/// The machine's memory in MiB: what was asked for, and what its disks and folders take.
+fn memory_for(boot: &Boot, disk: &Image, folders: usize) -> Result<u32> {
+    let mut mib = boot.memory_mib;
+    if boot.driver == RAM_DRIVER {
+        let size = disk.size()?;
+        mib += size.min(MAX_RAM_DISK).div_ceil(1 << 20) as u32;
+        ensure!(size <= MAX_RAM_DISK, "the ram driver takes a disk of up to 1 GiB; choose another");
+        ensure!(MEMORY_MIB.contains(&mib), "--mem and the ram disk exceed 3 GiB together");
+    }
+    let most = if boot.iommu { MAX_MIB_WITH_IOMMU } else { *MEMORY_MIB.end() };
+    ensure!(mib <= most || !boot.iommu, "--iommu allows up to {most} MiB of memory");
+    mib += MIB_PER_DISK * boot.more_disks.len() as u32 + MIB_PER_FOLDER * folders as u32;
+    Ok(mib.min(most))
 }
 
 /// Boots the system on `disk`, and returns when it has powered off. No QEMU outlives this call.
@@ -152,22 +177,25 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
         bail!("the command is {length} bytes long, and the limit is 32,000; pipe it in instead");
     }
     let in_memory = boot.driver == RAM_DRIVER;
-    let mut memory_mib = boot.memory_mib;
-    if in_memory {
-        let size = disk.size()?;
-        memory_mib += size.min(MAX_RAM_DISK).div_ceil(1 << 20) as u32;
-        ensure!(size <= MAX_RAM_DISK, "the ram driver takes a disk of up to 1 GiB; choose another");
-        ensure!(MEMORY_MIB.contains(&memory_mib), "--mem and the ram disk exceed 3 GiB together");
-    }
     let mounts = Mounts::open(&boot.mounts)?;
+    let memory_mib = memory_for(&boot, disk, mounts.folders())?;
+    let mut qemu = qemu::Qemu::with(memory_mib, boot.accelerator);
+    qemu.args(["-cpu", boot.accelerator.names().1]);
+    if boot.iommu {
+        qemu.add_iommu();
+    }
+    let layers: Vec<String> = boot.layers.iter().map(|words| words.join("\0")).collect();
     let mut extras = Extras::default();
     mounts.describe(&mut extras)?;
     for number in (1..).take(boot.more_disks.len()) {
-        let added = extras.drivers.push(driver_for(number, &boot.driver));
+        let added = extras.drivers.push(driver_for(number, &boot.driver, qemu.ide_channels()));
         ensure!(added.is_ok(), "too many disks; the limit is {MAX_DISKS}");
     }
-    memory_mib += MIB_PER_DISK * boot.more_disks.len() as u32;
-    memory_mib += MIB_PER_FOLDER * mounts.folders() as u32;
+    for words in &layers {
+        let added = extras.layers.push(Words(Bytes(words.as_bytes())));
+        ensure!(added.is_ok(), "too many layers; the limit is {MAX_LAYERS}");
+    }
+    extras.iommu = boot.iommu;
     let image = guest::boot_image(&Contents {
         driver: &boot.driver,
         ram_disk: in_memory.then(|| disk.file()),
@@ -181,8 +209,6 @@ pub fn run(disk: &Image, mut boot: Boot, console: Console) -> Result<Outcome> {
     let image = image.context("cannot build the boot image")?;
     drop(extras);
 
-    let mut qemu = qemu::Qemu::with(memory_mib.min(*MEMORY_MIB.end()), boot.accelerator);
-    qemu.args(["-cpu", boot.accelerator.names().1]);
     let kernel = guest::memory_file(guest::binary("kernel")?.elf)?;
     qemu.boot_directly(kernel, Some(image));
     if !in_memory {

@@ -4,7 +4,7 @@
 
 use super::Accelerator;
 use anyhow::{Result, anyhow};
-use protocol::drivers::{DISK_SLOTS, IDE_CHANNELS};
+use protocol::drivers::{CONFINED_IDE_CHANNELS, DISK_SLOTS, IDE_CHANNELS};
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::{Signal, getpid, getppid, set_parent_process_death_signal};
 use serde_json::{Value, json};
@@ -21,6 +21,7 @@ use std::process::{Child, Command, Stdio};
 pub struct Qemu {
     command: Command,
     inherited: Vec<OwnedFd>,
+    has_iommu: bool,
 }
 
 /// A running QEMU, whose standard input and output are the serial line. Dropping it kills it.
@@ -61,7 +62,8 @@ impl Qemu {
     }
 
     pub fn with(memory_mib: u32, accelerator: Accelerator) -> Qemu {
-        let mut qemu = Qemu { command: Command::new(program()), inherited: Vec::new() };
+        let mut qemu =
+            Qemu { command: Command::new(program()), inherited: Vec::new(), has_iommu: false };
         qemu.args([
             "-nodefaults",
             "-no-user-config",
@@ -102,6 +104,24 @@ impl Qemu {
         number
     }
 
+    /// Makes the machine a `q35` with an IOMMU, and gives it the IDE controller that it lacks. Call
+    /// it before adding any PCI device.
+    pub fn add_iommu(&mut self) {
+        self.has_iommu = true;
+        self.args(["-machine", "q35,sata=off", "-device", "intel-iommu,intremap=off"]);
+        self.args(["-device", "piix3-ide,id=ide,addr=1"]);
+    }
+
+    /// How many disks get a channel of the IDE controller.
+    pub fn ide_channels(&self) -> u8 {
+        if self.has_iommu { CONFINED_IDE_CHANNELS } else { IDE_CHANNELS }
+    }
+
+    /// What each virtio device needs. It would otherwise go round an IOMMU.
+    pub fn virtio_options(&self) -> &'static str {
+        if self.has_iommu { ",disable-legacy=on,iommu_platform=on" } else { "" }
+    }
+
     /// Boots a PVH kernel with the smallest firmware, which probes no device.
     pub fn boot_directly(&mut self, kernel: File, image: Option<File>) {
         let kernel = self.pass(kernel);
@@ -135,9 +155,10 @@ impl Qemu {
         self.add_named_node(&format!("disk{suffix}"), image, filters);
         let slot = DISK_SLOTS[usize::from(number)];
         self.args(["-device", &format!("ich9-ahci,id=ahci{suffix},addr={slot:x}.1")]);
-        let ide = (number < IDE_CHANNELS).then(|| format!("ide-hd,bus=ide.{number}"));
+        let ide = (number < self.ide_channels()).then(|| format!("ide-hd,bus=ide.{number}"));
         let ahci = format!("ide-hd,bus=ahci{suffix}.0");
-        let virtio = format!("virtio-blk-pci,addr={slot:x}.0,multifunction=on");
+        let virtio =
+            format!("virtio-blk-pci,addr={slot:x}.0,multifunction=on{}", self.virtio_options());
         for device in ide.into_iter().chain([ahci, virtio]) {
             let common = "share-rw=on,werror=report,rerror=report";
             self.args(["-device", &format!("{device},drive=disk{suffix},{common}")]);
@@ -158,7 +179,7 @@ impl Qemu {
     /// Starts QEMU. It dies with the calling thread, even if that is killed outright.
     #[allow(unsafe_code)]
     pub fn start(self) -> Result<Running> {
-        let Qemu { mut command, inherited } = self;
+        let Qemu { mut command, inherited, .. } = self;
         // In a group of its own it gets no Ctrl-C, which leaves the guest time to sync.
         command
             .stdin(Stdio::piped())

@@ -86,7 +86,10 @@ impl<'a> Mounts<'a> {
             let manner = "security_model=none,multidevs=remap";
             qemu.args(["-fsdev", &format!("local,id={id},path={path},{manner}{access}")]);
             let device = format!("virtio-9p-pci,addr={slot:x},disable-legacy=on,ioeventfd=off");
-            qemu.args(["-device", &format!("{device},fsdev={id},mount_tag={id}")]);
+            qemu.args([
+                "-device",
+                &format!("{device},fsdev={id},mount_tag={id}{}", qemu.virtio_options()),
+            ]);
         }
     }
 }

@@ -6,7 +6,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
 /// Runs a line under a QEMU that `script`, a few lines of bash, starts with `qemu`.
-fn run_under(system: &System, script: &str, options: &[&str], line: &str) -> Run {
+pub fn run_under(system: &System, script: &str, options: &[&str], line: &str) -> Run {
     let wrapper = system.folder().join("qemu");
     let text = format!("#!/bin/bash\nqemu() {{ exec qemu-system-x86_64 \"$@\"; }}\n{script}\n");
     // A file that this process has open for writing cannot be run by another test's child.
@@ -70,7 +70,10 @@ fn assert_works(script: &str, driver: &str) {
     let system = System::new();
     let read_again = ON_DISK.map(|it| format!("driver swap {it}; dropcache; wc -l < f")).join("; ");
     let line = format!("seq 30000 > f; sync; {read_again}");
-    assert_eq!(run_under(&system, script, &["--driver", driver], &line).ok(), "30000\n".repeat(4));
+    assert_eq!(
+        run_under(&system, script, &["--driver", driver], &line).ok(),
+        "30000\n".repeat(ON_DISK.len())
+    );
     assert!(system.read("f") == numbers(30_000));
     system.fsck();
 }
@@ -100,8 +103,8 @@ fn a_driver_that_cannot_start_names_the_cause_once() {
         ("ide", without("ide-hd,bus=ide"), "its IDE channel has no disk"),
         (
             "virtio",
-            r#"qemu "${@/virtio-blk-pci/virtio-blk-pci,disable-legacy=on}""#.into(),
-            "the disk has no PCI device 1af4:1001",
+            r#"qemu "${@/virtio-blk-pci/virtio-blk-pci,disable-modern=on}""#.into(),
+            "it cannot use the device",
         ),
         ("virtio", with_blocks_of(32768), "the disk has blocks of 32768 bytes"),
     ] {

@@ -1,9 +1,12 @@
 //! The disk drivers, and what the system does when one of them or a server dies.
 //! The guest's half is in `tests/guest/disks`.
 
+mod chipset;
 mod conformance;
 mod examples;
 mod failures;
+mod iommu;
+mod layers;
 mod machines;
 #[path = "../guest/disks/src/plan.rs"]
 mod plan;

@@ -66,19 +66,33 @@ impl Device {
 
 /// Ends a driver that cannot start, and tells the user why.
 pub fn give_up(cause: core::fmt::Arguments) -> ! {
+    give_up_as("driver", cause)
+}
+
+pub(crate) fn give_up_as(kind: &str, cause: core::fmt::Arguments) -> ! {
     let name = Bytes(env::args().next().unwrap_or_default());
-    system::log_error(format_args!("driver {name} cannot start: {cause}"));
+    system::log_error(format_args!("{kind} {name} cannot start: {cause}"));
     sys::exit(1)
+}
+
+/// Asks the supervisor for a device, and gives up if it is refused.
+pub(crate) fn claim(id: DeviceId) -> supervisor::Device {
+    let reply = system::ask(supervisor::Request::Claim(id));
+    match reply.and_then(|it| expect_reply!(it, supervisor::Reply::Device(device) => device)) {
+        Ok(device) => device,
+        Err(Error::NoDevice) => give_up(format_args!("the disk has no {id}")),
+        Err(Error::NotPermitted) if id == DeviceId::DiskBelow => {
+            give_up(format_args!("it is a layer"))
+        }
+        Err(Error::NotPermitted) => give_up_as("layer", format_args!("it is a driver")),
+        Err(error) => give_up(format_args!("its {id} was refused: {error}")),
+    }
 }
 
 /// A driver's whole main function: claims the device, starts the driver, and answers requests.
 pub fn serve<D: Driver>() -> Result<()> {
-    let granted = match system::ask(supervisor::Request::Claim(D::DEVICE)) {
-        Ok(granted) => granted,
-        Err(Error::NoDevice) => give_up(format_args!("the disk has no {}", D::DEVICE)),
-        Err(error) => give_up(format_args!("its {} was refused: {error}", D::DEVICE)),
-    };
-    let device = expect_reply!(granted, supervisor::Reply::Device(device) => device)?;
+    core::hint::black_box("sapwood kind: driver;"); // for `sapwood check`
+    let device = claim(D::DEVICE);
     let window = Shared::new(device.window);
     let mut driver =
         D::start(Device(device)).unwrap_or_else(|error| give_up(format_args!("{error}")));
@@ -104,7 +118,7 @@ fn handle(
     request: Request,
 ) -> Result<Reply> {
     let sectors = driver.sectors();
-    let buffer = |transfer| check(transfer, sectors, window, lease);
+    let buffer = |transfer| place_in_window(transfer, sectors, window, lease);
     match request {
         Request::Size => return Ok(Reply::Sectors(sectors)),
         Request::Read(transfer) => driver.read(transfer.at, buffer(transfer)?)?,
@@ -116,7 +130,12 @@ fn handle(
 }
 
 /// The part of the window that a valid transfer uses.
-fn check(transfer: Transfer, sectors: u64, window: Shared, lease: Lease) -> Result<Shared> {
+pub(crate) fn place_in_window(
+    transfer: Transfer,
+    sectors: u64,
+    window: Shared,
+    lease: Lease,
+) -> Result<Shared> {
     let offset = transfer.offset as usize;
     if !(1..=MAX_SECTORS).contains(&transfer.count) || !offset.is_multiple_of(SECTOR) {
         return Err(Error::InvalidArgument);

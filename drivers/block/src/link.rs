@@ -26,7 +26,7 @@ pub struct Link {
     errand: Errand,
     /// The errand's outcome, until it is polled.
     outcome: Option<Result<Reply>>,
-    /// `None` for the disk's keeper: the file server, or the process that tries a new driver.
+    /// `None` for the file server, the process that judges a swap, and a layer's own disk.
     tenancy: Option<Tenancy>,
     /// Where `window` lies in the driver's, from whose start a transfer counts its offset.
     offset: u32,

@@ -1,5 +1,5 @@
-//! Tries a new driver for a disk other than the root, as the file server does for that. The
-//! supervisor starts this for each such swap, and keeps the disk's servers waiting meanwhile.
+//! Judges a swap that the file server cannot: one of another disk's driver, and any that involves
+//! layers. The supervisor starts this for each, and keeps the disk's clients waiting meanwhile.
 
 #![no_std]
 #![no_main]

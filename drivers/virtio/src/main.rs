@@ -1,7 +1,4 @@
-//! The driver `virtio`: a virtio block device, through the legacy PCI interface.
-//!
-//! That interface has all its registers in one range of ports. The modern one is found through
-//! PCI configuration space, which drivers may not touch.
+//! The driver `virtio`: a virtio block device, through the modern PCI interface.
 
 #![no_std]
 #![no_main]
@@ -10,41 +7,29 @@
 mod blocks;
 mod queue;
 
-use block::{Device, DeviceId, Driver, SECTOR, Sector, give_up, sleep_until, spin_until};
+use block::{Device, DeviceId, Driver, SECTOR, Sector, give_up, sleep_until};
 use blocks::{Piece, pieces};
 use queue::Buffer::{self, FromDevice, ToDevice};
 use queue::Queue;
-use runtime::hardware::{Port, Shared};
+use runtime::hardware::Shared;
 use runtime::{Error, Result, system};
+use virtio::{PciTransport, Transport};
 use zerocopy::IntoBytes;
 
 runtime::main!(block::serve::<Virtio>);
 
-// Offsets from the first port.
-const DEVICE_FEATURES: u16 = 0;
-const DRIVER_FEATURES: u16 = 4;
-const QUEUE_PAGE: u16 = 8;
-const QUEUE_SIZE: u16 = 12;
-const QUEUE_SELECT: u16 = 14;
-const QUEUE_NOTIFY: u16 = 16;
-const STATUS: u16 = 18;
-/// Reading it clears the interrupt.
-const INTERRUPT: u16 = 19;
+// In the device's own registers.
 /// In sectors, as two words with the low one first.
-const CAPACITY: u16 = 20;
+const CAPACITY: usize = 0;
 /// In bytes, with [`HAS_BLOCK_SIZE`].
-const BLOCK_SIZE: u16 = 40;
-
-// In the status register.
-const RESET: u8 = 0;
-const FOUND: u8 = 0x01;
-const UNDERSTOOD: u8 = 0x02;
-const READY: u8 = 0x04;
+const BLOCK_SIZE: usize = 20;
+/// The number of the one queue.
+const REQUESTS: u16 = 0;
 
 /// The feature of having a write cache. Without it, a write is safe once it is done.
-const CAN_FLUSH: u32 = 1 << 9;
+const CAN_FLUSH: u64 = 1 << 9;
 /// The feature of naming the least that a request may move. Without it, that is a sector.
-const HAS_BLOCK_SIZE: u32 = 1 << 6;
+const HAS_BLOCK_SIZE: u64 = 1 << 6;
 /// The largest such block for which the descriptor memory has room.
 const MAX_BLOCK: usize = 16 << 10;
 /// A request's outcome.
@@ -67,7 +52,7 @@ struct Header {
 }
 
 struct Virtio {
-    ports: Port,
+    transport: PciTransport,
     queue: Queue,
     /// Where the device reads a request's [`Header`], and writes its outcome.
     header: Shared,
@@ -87,7 +72,7 @@ impl Virtio {
             Some(data) => self.queue.submit(&[header, data, outcome]),
             None => self.queue.submit(&[header, outcome]),
         }
-        self.ports.offset(QUEUE_NOTIFY).write16(0);
+        self.transport.notify(REQUESTS);
         sleep_until(|| {
             self.acknowledge();
             self.queue.is_done()
@@ -103,21 +88,15 @@ impl Virtio {
 }
 
 impl Driver for Virtio {
-    const DEVICE: DeviceId = DeviceId::Product(0x1af4, 0x1001);
+    const DEVICE: DeviceId = DeviceId::Product(0x1af4, 0x1042);
 
     fn start(device: Device) -> Result<Virtio> {
-        let ports = device.ports(0)?;
-        let status = ports.offset(STATUS);
-        status.write8(RESET);
-        spin_until(|| status.read8() == RESET)?;
-        status.write8(FOUND);
-        status.write8(FOUND | UNDERSTOOD);
-        let features = ports.offset(DEVICE_FEATURES).read32() & (CAN_FLUSH | HAS_BLOCK_SIZE);
-        ports.offset(DRIVER_FEATURES).write32(features);
-        let size = match features & HAS_BLOCK_SIZE {
-            0 => SECTOR,
-            _ => ports.offset(BLOCK_SIZE).read32() as usize,
-        };
+        let opened = virtio::open(|bar| device.registers(bar).ok(), CAN_FLUSH | HAS_BLOCK_SIZE);
+        let (mut transport, features) = opened
+            .unwrap_or_else(|error| give_up(format_args!("it cannot use the device: {error}")));
+        let word = |offset| transport.read_config_space::<u32>(offset).or(Err(Error::NoDevice));
+        let capacity = u64::from(word(CAPACITY + 4)?) << 32 | u64::from(word(CAPACITY)?);
+        let size = if features & HAS_BLOCK_SIZE == 0 { SECTOR } else { word(BLOCK_SIZE)? as usize };
         if !size.is_power_of_two() || !(SECTOR..=MAX_BLOCK).contains(&size) {
             give_up(format_args!("the disk has blocks of {size} bytes, and the limit is 16 KiB"));
         }
@@ -129,19 +108,13 @@ impl Driver for Virtio {
         let header = part(half, size_of::<Header>())?;
         let outcome = part(half + header.length(), 1)?;
         let block = part(half + MAX_BLOCK, size)?;
-        ports.offset(QUEUE_SELECT).write16(0);
-        let entries = ports.offset(QUEUE_SIZE).read16();
-        let queue = Queue::new(part(0, half)?, entries).unwrap_or_else(|_| {
-            give_up(format_args!("it cannot use a queue of {entries} entries"))
-        });
-        ports.offset(QUEUE_PAGE).write32(queue.page());
-        status.write8(FOUND | UNDERSTOOD | READY);
+        let queue = Queue::new(part(0, half)?, &mut transport, REQUESTS)?;
+        transport.finish_init();
 
-        let [low, high] = [0, 4].map(|word| u64::from(ports.offset(CAPACITY + word).read32()));
-        let sectors = (high << 32 | low) & !(size / SECTOR - 1) as u64;
+        let sectors = capacity & !(size / SECTOR - 1) as u64;
         system::log(format_args!("virtio: {sectors} sectors"));
         Ok(Virtio {
-            ports,
+            transport,
             queue,
             header,
             outcome,
@@ -179,6 +152,6 @@ impl Driver for Virtio {
     }
 
     fn acknowledge(&mut self) {
-        self.ports.offset(INTERRUPT).read8();
+        self.transport.ack_interrupt();
     }
 }

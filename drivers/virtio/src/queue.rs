@@ -5,16 +5,14 @@
 
 use runtime::hardware::Shared;
 use runtime::{Error, Result};
+use virtio::Transport;
 use zerocopy::IntoBytes;
 
-/// The used ring starts on a multiple of this, and the device is told the queue's place in such units.
-const PAGE: usize = 4096;
-/// A request's header, data and status.
-const LONGEST_CHAIN: u16 = 3;
+/// A power of two, with room for a request's header, data and status.
+const SIZE: usize = 4;
 
 /// Both rings start with flags and an index, of two bytes each.
 const RING_INDEX: usize = 2;
-const RING_ENTRIES: usize = 4;
 
 // A descriptor's flags.
 const HAS_NEXT: u16 = 1;
@@ -45,28 +43,26 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// Lays out an empty queue of `size` entries at the start of `memory`. The device is at rest.
-    pub fn new(memory: Shared, size: u16) -> Result<Queue> {
-        if size < LONGEST_CHAIN {
+    /// Lays out an empty queue at the start of `memory`, and gives it to the device as `number`.
+    pub fn new(memory: Shared, device: &mut impl Transport, number: u16) -> Result<Queue> {
+        if (device.max_queue_size(number) as usize) < SIZE {
             return Err(Error::NoDevice);
         }
-        let size = usize::from(size);
-        let part = |start, length| memory.part(start, length).ok_or(Error::NoDevice);
-        let ring = |entry: usize| RING_ENTRIES + size * entry + size_of::<u16>();
-        let table = part(0, size * size_of::<Descriptor>())?;
-        let available = part(table.length(), ring(size_of::<u16>()))?;
-        let used_at = (table.length() + available.length()).next_multiple_of(PAGE);
-        let used = part(used_at, ring(size_of::<[u32; 2]>()))?;
+        let mut parts = memory.chunks(SIZE * size_of::<Descriptor>());
+        let mut part = || parts.next().ok_or(Error::NoDevice);
+        let (table, available, used) = (part()?, part()?, part()?);
         // Every request starts at descriptor 0, so the available ring's entries stay zero for good.
         for ring in [available, used] {
             (0..ring.length()).step_by(2).for_each(|offset| ring.write(offset, 0u16));
         }
+        device.queue_set(
+            number,
+            SIZE as u32,
+            table.physical(),
+            available.physical(),
+            used.physical(),
+        );
         Ok(Queue { table, available, used, submitted: 0 })
-    }
-
-    /// The number of the physical page where the queue starts.
-    pub fn page(&self) -> u32 {
-        (self.table.physical() / PAGE as u64) as u32
     }
 
     /// Offers the device a request. The last one is done.

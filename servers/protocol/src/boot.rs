@@ -5,7 +5,7 @@
 //! last eight bytes, the manifest's offset.
 
 use crate::Words;
-use crate::drivers::MAX_DISKS;
+use crate::drivers::{MAX_DISKS, MAX_LAYERS};
 use abi::memory::Region;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +15,7 @@ pub struct Manifest<'a> {
     /// Several names may share one file.
     #[serde(borrow)]
     pub programs: heapless::Vec<Program<'a>, 128>,
-    /// The disk driver to start with.
+    /// The disk driver to start with. A name with a slash is that of a user's own.
     pub driver: &'a str,
     /// The copy of the disk that the `ram` driver serves.
     pub ram_disk: Option<Region>,
@@ -50,6 +50,10 @@ pub struct Extras<'a> {
     pub folders: u8,
     /// What the file server mounts when it starts, in order.
     pub mounts: heapless::Vec<Mount<'a>, MAX_BOOT_MOUNTS>,
+    /// The root disk's layers, the lowest first: each a program in this image, and its arguments.
+    pub layers: heapless::Vec<Words<'a>, MAX_LAYERS>,
+    /// Whether each device is to reach only its driver's memory.
+    pub iommu: bool,
 }
 
 /// A mount that is there from the start. See [`crate::supervisor::BootMount`].

@@ -9,11 +9,22 @@ use core::time::Duration;
 pub const DRIVERS: &[(&str, DeviceId, &str)] = &[
     ("ide", Class(0x01, 0x01), "IDE with PCI bus-master DMA"),
     ("ide-pio", Class(0x01, 0x01), "IDE with programmed I/O"),
-    ("virtio", Product(0x1af4, 0x1001), "virtio block device"),
+    ("virtio", Product(0x1af4, 0x1042), "virtio block device"),
     ("ahci", Class(0x01, 0x06), "SATA through an AHCI controller"),
     ("nvme", Class(0x01, 0x08), "NVMe, with one queue"),
     (RAM_DRIVER, RamDisk, "a copy of the disk in memory; changes are not kept"),
 ];
+
+/// The layers on offer: a program in the boot image, and what it does.
+pub const LAYERS: &[(&str, &str)] = &[
+    ("snapshot", "keeps changes in memory"),
+    ("mirror", "writes to two disks, and carries on if one fails"),
+    ("faulty", "seeded errors, delays and power cuts"),
+];
+/// How many layers a disk can have.
+pub const MAX_LAYERS: usize = 4;
+/// This byte of a layer's kept memory is 0 unless it has flushed writes that the disk below lacks.
+pub const LAYER_HOLDS: usize = 0;
 
 /// The one driver whose disk is not the user's image.
 pub const RAM_DRIVER: &str = "ram";
@@ -31,6 +42,8 @@ pub const MAX_DISKS: usize = 4;
 pub const DISK_SLOTS: [u8; MAX_DISKS] = [0x02, 0x13, 0x14, 0x15];
 /// The first disks also have one channel each of the machine's IDE controller.
 pub const IDE_CHANNELS: u8 = 2;
+/// To an IOMMU that controller is one device, so only one disk can have it then.
+pub const CONFINED_IDE_CHANNELS: u8 = 1;
 /// The PCI slot of the device for each folder of the host.
 pub const FOLDER_SLOTS: core::ops::Range<u8> = 0x18..0x20;
 

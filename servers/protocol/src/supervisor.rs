@@ -49,7 +49,7 @@ pub enum Request<'a> {
     SwapDriver { name: &'a str, lent: bool },
     /// From a disk driver: asks for its device. `Device`.
     Claim(DeviceId),
-    /// From the file server: asks for the disk driver, restarted if it is still the process
+    /// From the file server or a layer: asks for its disk's driver, restarted if it is still the process
     /// `failed`. For a `last_try`, a user's own driver gives way to the built-in one for its
     /// controller. `Disk`, with a handle.
     ConnectDisk { failed: Option<Pid>, last_try: bool },
@@ -94,6 +94,15 @@ pub enum Request<'a> {
     ClaimFolder { folder: u8 },
     /// From one who has claimed a device: four bytes of its PCI configuration. `Word`.
     ReadConfiguration { register: u8 },
+    /// Puts a layer on a disk: the one that the first of the `words` names, or the lent executable.
+    /// Needs [`Privileges::CONTROL`]. `Done`, once it serves; `OutOfRange` if the disk has all the
+    /// layers that it can; `OtherDisk` if the disk is in use and would show other bytes.
+    PushLayer { disk: u8, words: Words<'a>, lent: bool },
+    /// Takes the top layer off. Needs [`Privileges::CONTROL`]. `Done`, or `NotFound`. For a disk in
+    /// use: `InUse` if only the layer has some of its changes, or `OtherDisk`.
+    PopLayer { disk: u8 },
+    /// Describes a disk's `index`th layer from below. `Driver`, or `NotFound`.
+    Layer { disk: u8, index: u32 },
 }
 
 /// What the supervisor answers.
@@ -237,6 +246,8 @@ pub enum DeviceId {
     Product(u16, u16),
     /// The copy of the disk in the boot image. It appears as the first [`Bar`].
     RamDisk,
+    /// What a layer claims. It gets no [`Bar`], and for descriptors memory that outlives it.
+    DiskBelow,
 }
 
 impl core::fmt::Display for DeviceId {
@@ -247,6 +258,7 @@ impl core::fmt::Display for DeviceId {
             DeviceId::Class(0x01, 0x08) => f.write_str("NVMe controller"),
             DeviceId::Class(class, kind) => write!(f, "controller of class {class:02x}:{kind:02x}"),
             DeviceId::Product(vendor, device) => write!(f, "PCI device {vendor:04x}:{device:04x}"),
+            DeviceId::DiskBelow => f.write_str("disk below"),
             DeviceId::RamDisk => f.write_str("copy in memory"),
         }
     }

@@ -5,18 +5,12 @@
 
 #![allow(unsafe_code)]
 
-use core::ptr::NonNull;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use runtime::abi::memory::{GRANTS, PAGE};
-use runtime::protocol::supervisor::{self, Bar, Grant, Reply, Request};
+use runtime::hardware::Shared;
+use runtime::protocol::supervisor::{self, Bar, Reply, Request};
 use runtime::time::{self, Duration, Instant};
 use runtime::{Error, Result, expect_reply, system};
-use virtio_drivers::device::common::Feature;
+use virtio::{Granted, PciTransport, Transport};
 use virtio_drivers::queue::VirtQueue;
-use virtio_drivers::transport::Transport;
-use virtio_drivers::transport::pci::PciTransport;
-use virtio_drivers::transport::pci::bus::{ConfigurationAccess, DeviceFunction, PciRoot};
-use virtio_drivers::{BufferDirection, Hal, PhysAddr};
 
 /// How long to spin for an answer, before looking only at each tick of the clock.
 const SPIN: Duration = Duration::from_millis(5);
@@ -36,13 +30,12 @@ impl Device {
         let reply = system::ask(Request::ClaimFolder { folder })?;
         let granted = expect_reply!(reply, Reply::Device(device) => device)?;
         let supervisor::Device { bars, descriptors, window } = granted;
-        NEXT_PAGE.store(descriptors.physical, Relaxed);
-        PAGES_END.store(descriptors.physical + descriptors.length, Relaxed);
-
-        let mut bus = PciRoot::new(Configuration { bars, probed: None });
-        let any = DeviceFunction { bus: 0, device: 0, function: 0 };
-        let mut transport = PciTransport::new::<Granted, _>(&mut bus, any).map_err(refuse)?;
-        transport.begin_init(Feature::VERSION_1 | Feature::ACCESS_PLATFORM);
+        let registers = |bar: usize| match bars[bar] {
+            Some(Bar::Memory(grant)) => Some(Shared::new(grant)),
+            _ => None,
+        };
+        let (mut transport, _) = virtio::open(registers, 0).map_err(refuse)?;
+        Granted::supply(Shared::new(descriptors));
         let mut queue = VirtQueue::new(&mut transport, QUEUE, false, false).map_err(refuse)?;
         queue.set_dev_notify(false);
         transport.finish_init();
@@ -76,77 +69,4 @@ impl Device {
 fn refuse(cause: impl core::fmt::Display) -> Error {
     system::log_error(format_args!("share: the 9P device cannot be used: {cause}"));
     Error::NoDevice
-}
-
-/// The device's PCI configuration, which only the supervisor may change. The crate writes to it
-/// just to learn the size of an address range, and the grant tells that.
-#[derive(Clone)]
-struct Configuration {
-    bars: [Option<Bar>; 6],
-    /// The register that has just been written all ones.
-    probed: Option<u8>,
-}
-
-impl ConfigurationAccess for Configuration {
-    fn read_word(&self, _: DeviceFunction, register: u8) -> u32 {
-        const FIRST_BAR: u8 = 0x10;
-        if self.probed == Some(register) {
-            return match self.bars.get(usize::from(register.wrapping_sub(FIRST_BAR) / 4)) {
-                Some(Some(Bar::Memory(Grant { length, .. }))) => (*length as u32).wrapping_neg(),
-                _ => u32::MAX, // the upper half of a 64-bit address
-            };
-        }
-        match system::ask(Request::ReadConfiguration { register }) {
-            Ok(Reply::Word(word)) => word,
-            _ => u32::MAX,
-        }
-    }
-
-    fn write_word(&mut self, _: DeviceFunction, register: u8, word: u32) {
-        self.probed = (word == u32::MAX).then_some(register);
-    }
-
-    unsafe fn unsafe_clone(&self) -> Self {
-        self.clone()
-    }
-}
-
-/// The descriptor memory that is not yet in use, by its physical addresses.
-static NEXT_PAGE: AtomicU64 = AtomicU64::new(0);
-static PAGES_END: AtomicU64 = AtomicU64::new(0);
-
-/// Memory for the crate. All that the supervisor grants lies [`GRANTS`] above its physical address.
-struct Granted;
-
-fn pointer_to(physical: PhysAddr) -> NonNull<u8> {
-    NonNull::new((GRANTS + physical) as *mut u8).unwrap_or(NonNull::dangling())
-}
-
-// SAFETY: pages are handed out once, zeroed and aligned, and every address is one of a grant.
-unsafe impl Hal for Granted {
-    fn dma_alloc(pages: usize, _: BufferDirection) -> (PhysAddr, NonNull<u8>) {
-        let length = pages as u64 * PAGE;
-        let physical = NEXT_PAGE.fetch_add(length, Relaxed);
-        if physical + length > PAGES_END.load(Relaxed) {
-            return (0, NonNull::dangling());
-        }
-        // SAFETY: the pages are mapped, and the device has been reset since it last knew of them.
-        unsafe { pointer_to(physical).write_bytes(0, length as usize) };
-        (physical, pointer_to(physical))
-    }
-
-    unsafe fn dma_dealloc(_: PhysAddr, _: NonNull<u8>, _: usize) -> i32 {
-        0
-    }
-
-    unsafe fn mmio_phys_to_virt(physical: PhysAddr, _: usize) -> NonNull<u8> {
-        pointer_to(physical)
-    }
-
-    /// Every buffer lies in the window.
-    unsafe fn share(buffer: NonNull<[u8]>, _: BufferDirection) -> PhysAddr {
-        buffer.addr().get() as u64 - GRANTS
-    }
-
-    unsafe fn unshare(_: PhysAddr, _: NonNull<[u8]>, _: BufferDirection) {}
 }

@@ -16,10 +16,12 @@ pub const SERVER_STACK: u64 = 256 << 10;
 /// The heap that a program starts with, so that a small one runs even when memory is short.
 pub const FIRST_HEAP: u64 = 8 * PAGE;
 
-/// The memory that a server keeps across restarts.
+/// The memory that a server or a layer keeps across restarts.
 pub const KEPT_MEMORY: u64 = 4 * PAGE;
 /// Each storage controller's memory for descriptors.
 pub const DESCRIPTOR_MEMORY: u64 = 64 << 10;
+/// The IOMMU's tables for each device. That is enough for the largest window.
+pub const TABLE_MEMORY: u64 = 16 * PAGE;
 /// How many storage controllers can be claimed in one run, and how many more for each further disk.
 pub const CONTROLLERS: u64 = 6;
 pub const MORE_CONTROLLERS: u64 = 4;
@@ -31,7 +33,9 @@ pub const WRITER_WINDOW: u64 = 1 << 20;
 /// The same for the servers that read a disk's raw bytes.
 pub const MAX_READERS: u64 = 4;
 pub const READER_WINDOW: u64 = 32 << 10;
-/// The part of the process that tries a new driver.
+/// Each layer's part is that of the disk's writers, divided by this.
+pub const LAYER_SHARE: u64 = 16;
+/// The part of the process that judges a swap.
 pub const TRIAL_WINDOW: u64 = 4 * PAGE;
 /// For each folder of the host: a request and a reply, each with 64 KiB of data.
 pub const FOLDER_WINDOW: u64 = 2 * ((64 << 10) + PAGE);

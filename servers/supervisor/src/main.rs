@@ -14,6 +14,7 @@ mod devices;
 mod disk;
 mod family;
 mod image;
+mod iommu;
 mod launch;
 mod limits;
 mod loader;
@@ -90,6 +91,7 @@ fn main() {
                 }
             }
             Event::Post(badge, word) => supervisor.signalled(Pid(badge.0 as u32), word),
+            Event::Interrupt => supervisor.stop_stray_dma(),
             Event::Exit(pid, ending) => supervisor.ended(pid, ending),
             _ => {}
         }

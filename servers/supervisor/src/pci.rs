@@ -24,6 +24,10 @@ const NO_INTERRUPT: u32 = 1 << 10;
 const STORAGE: u8 = 0x01;
 const IDE: u8 = 0x01;
 
+/// A virtio device that also has the legacy interface keeps its number from then.
+const VIRTIO_BLOCK: DeviceId = DeviceId::Product(0x1af4, 0x1042);
+const OLDER_VIRTIO_BLOCK: DeviceId = DeviceId::Product(0x1af4, 0x1001);
+
 /// The first port of an IDE channel's commands, its control port and its interrupt line: where they
 /// have been since the PC/AT.
 const CHANNELS: [(u16, u16, u8); 2] = [(0x1f0, 0x3f6, 14), (0x170, 0x376, 15)];
@@ -110,13 +114,17 @@ impl Function {
         Function { slot, function: 0 }
     }
 
+    /// The number by which the bus knows it.
+    pub fn number(self) -> u8 {
+        self.slot << 3 | self.function
+    }
+
+    pub fn numbered(number: u8) -> Function {
+        Function { slot: number >> 3, function: number & 7 }
+    }
+
     fn select(self, register: u8) {
-        ADDRESS.write32(u32::from_be_bytes([
-            0x80,
-            0,
-            self.slot << 3 | self.function,
-            register & !3,
-        ]));
+        ADDRESS.write32(u32::from_be_bytes([0x80, 0, self.number(), register & !3]));
     }
 
     pub fn read(self, register: u8) -> u32 {
@@ -143,12 +151,13 @@ impl Function {
 
     /// Every place on the bus.
     pub fn all() -> impl Iterator<Item = Function> {
-        (0..32).flat_map(|slot| (0..8).map(move |function| Function { slot, function }))
+        (0..=u8::MAX).map(Function::numbered)
     }
 
     pub fn is(self, id: DeviceId) -> bool {
         match id {
             DeviceId::Class(class, subclass) => self.class() == (class, subclass),
+            VIRTIO_BLOCK if self.is(OLDER_VIRTIO_BLOCK) => true,
             DeviceId::Product(vendor, device) => {
                 self.read(ID) == u32::from(device) << 16 | u32::from(vendor)
             }

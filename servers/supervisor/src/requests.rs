@@ -1,6 +1,6 @@
 //! The supervisor's protocol: who may ask what, and where each request goes.
 
-use crate::disk::DiskNo;
+use crate::disk::{Change, DiskNo, Program};
 use crate::family::Member;
 use crate::launch::Launch;
 use crate::limits::{MAX_PROCESSES, RESERVED_PROCESSES};
@@ -9,12 +9,13 @@ use crate::{Answer, Supervisor, table};
 use runtime::abi::memory::PAGE;
 use runtime::abi::{self, Pid};
 use runtime::ipc::Incoming;
+use runtime::protocol::Words;
 use runtime::protocol::supervisor::{
     Options, Privileges, Reply, Request, Resources, Role, Service, Spawn, name_of,
 };
-use runtime::{Error, Result, sys, system};
+use runtime::{Bytes, Error, Result, sys, system};
 
-/// Whether a process may make a request. Those of a disk's keeper are checked where they are served.
+/// Whether a process may make a request. Those for a disk's handles are checked where they are served.
 fn permitted(request: &Request, member: &Member) -> bool {
     let &Member { role, privileges, trusted, .. } = member;
     match request {
@@ -25,6 +26,8 @@ fn permitted(request: &Request, member: &Member) -> bool {
         | Request::KillDriverOf { .. }
         | Request::SwapDriver { .. }
         | Request::SwapDriverOf { .. }
+        | Request::PushLayer { .. }
+        | Request::PopLayer { .. }
         | Request::StartServer(_) => privileges.contains(Privileges::CONTROL),
         Request::Shutdown { .. } => privileges.contains(Privileges::HALT),
         Request::Log { .. } => trusted,
@@ -34,6 +37,7 @@ fn permitted(request: &Request, member: &Member) -> bool {
         | Request::EndServer { .. }
         | Request::Controls { .. }
         | Request::BootMount { .. } => role == Role::Files,
+        Request::JoinDisk { .. } if role == Role::Disk => true,
         Request::JoinDisk { .. } | Request::ReserveSectors { .. } | Request::ClaimFolder { .. } => {
             role == Role::Mounted && trusted
         }
@@ -75,24 +79,23 @@ impl Supervisor {
             Request::Log { error: false, text } => system::write_log("log", text),
             Request::KillDriver => self.kill_driver(DiskNo::ROOT)?,
             Request::KillDriverOf { disk } => self.kill_driver(self.disks.numbered(disk)?)?,
-            Request::SwapDriver { name, lent } => {
-                return self.request_swap(
-                    DiskNo::ROOT,
-                    call.caller,
-                    name,
-                    lent.then_some(call.lent),
-                );
-            }
+            Request::SwapDriver { name, lent } => return self.swap_driver(0, name, lent, call),
             Request::SwapDriverOf { disk, name, lent } => {
-                let disk = self.disks.numbered(disk)?;
-                return self.request_swap(disk, call.caller, name, lent.then_some(call.lent));
+                return self.swap_driver(disk, name, lent, call);
+            }
+            Request::PushLayer { disk, words, lent } => {
+                let change = Change::Push(Program::asked_for(words, lent.then_some(call.lent))?);
+                return self.request_swap(self.disks.numbered(disk)?, call.caller, change);
+            }
+            Request::PopLayer { disk } => {
+                return self.request_swap(self.disks.numbered(disk)?, call.caller, Change::Pop);
             }
             Request::Claim(id) => return self.claim(pid, id),
             Request::ConnectDisk { failed, last_try } => {
-                return self.connect_disk(pid, failed, last_try);
+                return self.connect_disk(call.caller, failed, last_try);
             }
-            Request::BeginSwap => return self.begin_swap(pid),
-            Request::EndSwap(verdict) => self.end_swap(self.kept_by(pid)?, verdict),
+            Request::BeginSwap => return self.begin_swap(call.caller),
+            Request::EndSwap(verdict) => self.end_swap(self.judged_by(pid)?, verdict),
             Request::JoinDisk { tenancy, failed, last_try } => {
                 return self.join_disk(call.caller, tenancy, failed, last_try);
             }
@@ -132,6 +135,10 @@ impl Supervisor {
             Request::DriverOf { disk, index } => {
                 self.disks[self.disks.numbered(disk)?].describe(index as usize).map(Reply::Driver)
             }
+            Request::Layer { disk, index } => {
+                let disk = &self.disks[self.disks.numbered(disk)?];
+                disk.describe_layer(index as usize).map(Reply::Driver)
+            }
             Request::Program { index } => {
                 let names = self.image.manifest.programs.iter().map(|program| program.name);
                 let name = names.filter(|name| table::is_command(name)).nth(index as usize);
@@ -148,6 +155,11 @@ impl Supervisor {
             }
             _ => Err(Error::BadMessage),
         }
+    }
+
+    fn swap_driver(&mut self, disk: u8, name: &str, lent: bool, call: Incoming) -> Result<Answer> {
+        let program = Program::asked_for(Words(Bytes(name.as_bytes())), lent.then_some(call.lent))?;
+        self.request_swap(self.disks.numbered(disk)?, call.caller, Change::Driver(program))
     }
 
     fn spawn(&mut self, spawn: Spawn, call: Incoming) -> Result<Answer> {

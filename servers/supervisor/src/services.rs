@@ -85,7 +85,7 @@ impl Supervisor {
                 to_files: None,
                 crashes: (0, Instant::now()),
             },
-            devices: Devices::new(pool.descriptors),
+            devices: Devices::new(pool.descriptors, pool.tables),
             disks: Disks::new(&image, &pool.windows),
             watchdog: Watchdog::new(),
             mounted: Vec::new(),
@@ -116,7 +116,7 @@ impl Supervisor {
         }
         self.services.console = self.start_service(&table::CONSOLE)?;
         self.start_files()?;
-        self.disks.all().try_for_each(|disk| self.start_driver(disk).map(drop))?;
+        self.start_disks();
 
         let (arguments, environment) = (self.image.manifest.first, self.image.manifest.environment);
         let launch = Launch {
@@ -137,7 +137,7 @@ impl Supervisor {
     fn start_service(&mut self, task: &Task) -> Result<Pid> {
         let executable = self.image.program(task.program.as_bytes())?;
         let root = self.pool.windows[usize::from(DiskNo::ROOT.number())];
-        let window = (task.role == Role::Files).then_some(root.keeper);
+        let window = (task.role == Role::Files).then_some(root.files);
         let pid =
             self.launch(task, Launch { window, ..Launch::service(task.program, executable) })?;
         system::log(format_args!("supervisor: started {} as process {pid}", task.program));

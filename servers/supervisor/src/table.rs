@@ -1,7 +1,7 @@
 //! Who runs, how urgently, with which hardware and which peers. No other process has any of it.
 
 use runtime::abi::process::{Priority, Rights};
-use runtime::protocol::drivers::DRIVERS;
+use runtime::protocol::drivers::{DRIVERS, LAYERS};
 use runtime::protocol::supervisor::Role;
 use runtime::protocol::wire::TRACE_PORT;
 
@@ -82,8 +82,8 @@ pub const FILES: Task = Task {
     grants: &[Grant::Cache],
 };
 
-/// It has its disk's window, and may claim one storage controller. It runs at the shell's priority, so that a user's
-/// driver that spins cannot lock the user out.
+/// A driver or a layer. It has its disk's window, and a driver may claim one storage controller. It
+/// runs at the shell's priority, so that a user's own that spins cannot lock the user out.
 pub const DISK: Task = Task {
     program: "",
     role: Role::Disk,
@@ -116,7 +116,7 @@ pub const FIRST: Task = Task {
 
 pub const PROGRAM: Task = Task { priority: Priority::Program, rights: Rights::empty(), ..FIRST };
 
-/// Tries a new driver for a disk other than the root.
+/// Judges a swap of a driver or a layer.
 pub const TRIAL: Task = Task { program: "trial", role: Role::Program, ..DISK };
 
 /// A user's own mounted server is as any program.
@@ -146,8 +146,13 @@ pub fn file_server(name: &[u8]) -> Option<&'static Task> {
 /// Whether a program in the boot image is one that users start.
 pub fn is_command(name: &str) -> bool {
     let servers = [CONSOLE, FILES, TRACER, SUPERVISOR, TRIAL].map(|task| task.program);
-    let drives = is_driver(name) || name.contains('/');
+    let drives = is_driver(name) || is_layer(name) || name.contains('/');
     !servers.contains(&name) && !drives && file_server(name.as_bytes()).is_none()
+}
+
+/// Whether a layer of this name is on offer.
+pub fn is_layer(name: &str) -> bool {
+    LAYERS.iter().any(|(layer, _)| *layer == name)
 }
 
 /// Whether a disk driver of this name is on offer.

@@ -106,10 +106,28 @@ pub fn swap_driver_of(disk: u8, name: impl AsRef<[u8]>) -> Result<()> {
     supervisor().lend(loan).send::<Reply>(&request).map(drop)
 }
 
-/// Starts a file server that is to be mounted, and returns the number that names it: `tmp`, `proc`,
-/// `ext` (whose arguments are a disk such as `disk1p2`, and `-r` if it is not to write), or, if
-/// `program` has a slash, that executable file. Mount it before this process ends, or it is ended.
-pub fn start_server(program: &[u8], arguments: &[&[u8]]) -> Result<Pid> {
+/// A disk's layers, the lowest first.
+pub fn layers_of(disk: u8) -> Result<Vec<Driver>> {
+    list(|index| expect_reply!(ask(Request::Layer { disk, index })?, Reply::Driver(layer) => layer))
+}
+
+/// Puts a layer on top of a disk: a built-in one, or, if `name` has a slash, that executable file.
+/// Returns when it serves. [`Request::PushLayer`] lists the refusals.
+pub fn push_layer(disk: u8, name: &[u8], arguments: &[&[u8]]) -> Result<()> {
+    let words = command_line(name, arguments)?;
+    let file = name.contains(&b'/').then(|| crate::process::read_program(name)).transpose()?;
+    let loan = file.as_ref().map_or(Loan::None, |bytes| Loan::Read(bytes));
+    let request = Request::PushLayer { disk, words: Words(Bytes(&words)), lent: file.is_some() };
+    supervisor().lend(loan).send::<Reply>(&request).map(drop)
+}
+
+/// Takes a disk's top layer off. [`Request::PopLayer`] lists the refusals.
+pub fn pop_layer(disk: u8) -> Result<()> {
+    ask(Request::PopLayer { disk }).map(drop)
+}
+
+/// The bytes of the [`Words`] that start a program, with this process's environment.
+fn command_line(program: &[u8], arguments: &[&[u8]]) -> Result<Vec<u8>> {
     let mut words = Vec::new();
     for word in [program].iter().chain(arguments) {
         if word.contains(&0) {
@@ -117,10 +135,15 @@ pub fn start_server(program: &[u8], arguments: &[&[u8]]) -> Result<Pid> {
         }
         Words::push(&mut words, word);
     }
-    let environment = env::start().environment;
-    if words.len() + environment.0.0.len() > MAX_ARGUMENTS {
-        return Err(Error::ArgumentsTooLong);
-    }
+    let fits = words.len() + env::start().environment.0.0.len() <= MAX_ARGUMENTS;
+    if fits { Ok(words) } else { Err(Error::ArgumentsTooLong) }
+}
+
+/// Starts a file server that is to be mounted, and returns the number that names it: `tmp`, `proc`,
+/// `ext` (whose arguments are a disk such as `disk1p2`, and `-r` if it is not to write), or, if
+/// `program` has a slash, that executable file. Mount it before this process ends, or it is ended.
+pub fn start_server(program: &[u8], arguments: &[&[u8]]) -> Result<Pid> {
+    let (words, environment) = (command_line(program, arguments)?, env::start().environment);
     let file =
         program.contains(&b'/').then(|| crate::process::read_program(program)).transpose()?;
     let request = Request::StartServer(Spawn {

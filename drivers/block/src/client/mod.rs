@@ -33,7 +33,7 @@ pub struct Client {
 }
 
 impl Client {
-    /// For the file server: connects to the root disk's driver.
+    /// Connects the file server to the root disk, and a layer to the disk below it.
     pub fn connect() -> Result<Client> {
         let mut client = Client::over(Link::connect()?)?;
         if client.transfers.retries.link.was_killed {
@@ -150,7 +150,7 @@ impl Drive for Client {
 
 /// A mounted server's connection to a disk other than the root. It always waits.
 pub struct Tenant {
-    client: Client,
+    pub(crate) client: Client,
     disk: u8,
 }
 

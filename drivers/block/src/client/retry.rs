@@ -1,5 +1,7 @@
 //! Requests that outlive their driver. When one fails, the driver is restarted, the writes since
 //! the last flush are sent again in order, and the request is repeated.
+//!
+//! A layer that fails a request and lives is taken at its word. It has done the retrying already.
 
 use crate::link::{Link, Manner};
 use crate::{Reply, Request, Transfer};
@@ -59,13 +61,13 @@ impl Retries {
     /// Sends a request until it succeeds, with a fresh driver after each failure.
     pub fn run(&mut self, request: Request, manner: Manner) -> Poll<Result<Reply>> {
         let changes = matches!(request, Request::Write(_) | Request::Flush);
-        if self.unresponsive || (changes && self.writes_lost) {
-            return Poll::Ready(Err(Error::Io));
-        }
         let now = Instant::now();
         let fresh = Effort { started: now, try_started: now, failures: 0, delayed: false };
         let mut effort = self.effort.take().unwrap_or(fresh);
         loop {
+            if self.unresponsive || (changes && self.writes_lost) {
+                return Poll::Ready(Err(Error::Io));
+            }
             match self.attempt(request, manner) {
                 Poll::Pending => {
                     self.effort = Some(effort);
@@ -103,10 +105,19 @@ impl Retries {
     fn recover(&mut self, request: Request, error: Error, effort: &mut Effort) {
         system::log(format_args!("disk: {request}: {error}"));
         self.counters.failures += 1;
-        self.delivered = 0;
+        let failed = self.link.driver;
         // If no driver can be started, the old handle stays, and the next try fails at once.
         let last_try = effort.failures + 2 == TRIES;
         let restarted = self.link.restart(last_try).map(|link| self.link = link);
+        let is_meant = !matches!(error, Error::Kernel(_) | Error::WouldWait);
+        if is_meant && restarted.is_ok() && self.link.driver == failed {
+            match self.delivered < self.log.len() && !self.writes_lost {
+                true => self.writes_lost = true, // it was a repeated write that failed
+                false => effort.failures = TRIES,
+            }
+            return;
+        }
+        self.delivered = 0;
         effort.failures += u32::from(restarted.is_err() || !self.link.was_killed);
         if effort.failures == TRIES {
             let silent =

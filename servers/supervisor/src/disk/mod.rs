@@ -1,30 +1,33 @@
-//! The disks, each with one driver at a time: starting it, and restarting it.
+//! The disks. Each has a stack of processes: a driver, and perhaps layers on top of it.
 //!
-//! `clients` hands out the driver, `swap` changes it for another, and `watchdog` ends it if it hangs.
+//! `stage` starts and restarts one of those, `clients` hands it out, `swap` changes the stack, and
+//! `watchdog` ends what hangs.
 
 mod clients;
+mod program;
+mod stage;
 mod swap;
 mod watchdog;
 
+pub use program::Program;
+pub use swap::Change;
 pub use watchdog::Watchdog;
 
 use crate::image::Image;
-use crate::launch::Launch;
-use crate::loader::Executable;
-use crate::pool::{self, Window};
-use crate::{Answer, Supervisor, platform, table};
-use alloc::rc::Rc;
-use alloc::string::String;
+use crate::pool::Window;
+use crate::{platform, table};
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 use runtime::abi::Pid;
-use runtime::abi::process::Ending;
-use runtime::protocol::drivers::{DRIVERS, RAM_DRIVER};
-use runtime::protocol::supervisor::{self, ActiveDriver, DeviceId, Name, Reply, name_of};
-use runtime::{Error, Result, sys, system};
+use runtime::ipc::Caller;
+use runtime::protocol::Words;
+use runtime::protocol::drivers::{DRIVERS, LAYERS};
+use runtime::protocol::supervisor::{self, ActiveDriver, name_of};
+use runtime::{Bytes, Error, Result, system};
+use stage::Stage;
 
 /// A disk that exists.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct DiskNo(u8);
 
 impl DiskNo {
@@ -34,66 +37,44 @@ impl DiskNo {
     pub fn number(self) -> u8 {
         self.0
     }
-}
 
-/// A driver's program.
-#[derive(Clone)]
-struct Program {
-    name: Name,
-    /// A user's own build. It is kept here, since the disk is out of reach when it must be restarted.
-    own: Option<Rc<Vec<u8>>>,
-}
-
-impl Program {
-    fn built_in(name: &str) -> Program {
-        Program { name: name_of(name.as_bytes()), own: None }
-    }
-
-    /// One that the launcher has named. With a slash it is a user's own, from the host.
-    fn at_boot(name: &str, image: &Image) -> Program {
-        let own = match image.program(name.as_bytes()) {
-            Ok(Executable::Boot { bytes, .. }) if name.contains('/') => Some(Rc::new(bytes.into())),
-            _ => None,
-        };
-        Program { own, ..Program::built_in(name) }
-    }
-
-    fn is_ram(&self) -> bool {
-        self.own.is_none() && self.name == RAM_DRIVER
+    fn driver(self) -> Place {
+        Place { disk: self, level: 0 }
     }
 }
 
-/// Why the last driver ended.
+/// A place in a disk's stack. The driver has level 0.
 #[derive(Clone, Copy, PartialEq)]
-enum Cause {
-    /// It died or hung, or there was none.
-    Itself,
-    /// It failed a request of this client.
-    Failed(Pid),
-    /// It did no wrong.
-    Killed,
+struct Place {
+    disk: DiskNo,
+    level: usize,
+}
+
+impl Place {
+    fn is_layer(self) -> bool {
+        self.level > 0
+    }
+
+    /// For a layer: what it sits on.
+    fn below(self) -> Place {
+        Place { level: self.level - 1, ..self }
+    }
 }
 
 pub struct Disk {
     window: Window,
-    program: Program,
-    running: Option<Pid>,
-    /// Whether a client has had a handle to it. One that dies before then is restarted only on
-    /// demand, so a driver that cannot start does not keep the supervisor busy.
-    connected: bool,
-    cause: Cause,
+    /// The driver first.
+    stack: Vec<Stage>,
     tenants: Vec<clients::Tenant>,
     swap: Option<swap::Swap>,
-    pulse: watchdog::Pulse,
-    /// The last error that a driver has logged. Its successors need not say it again.
-    complaint: String,
-    restarts: u32,
+    /// The clients whose request for a handle waits for the end of the swap.
+    waiting: Vec<Caller>,
     swaps: u32,
 }
 
 impl Disk {
-    fn new(driver: &str, image: &Image, window: Window) -> Disk {
-        let program = Program::at_boot(driver, image);
+    fn new(driver: &str, layers: &[Words], image: &Image, window: Window) -> Disk {
+        let program = Program::at_boot(Words(Bytes(driver.as_bytes())), image);
         if program.own.is_none() && !table::is_driver(driver) {
             let names: Vec<&str> = DRIVERS.iter().map(|(name, ..)| *name).collect();
             platform::fail(format_args!(
@@ -101,38 +82,43 @@ impl Disk {
                 names.join(", ")
             ));
         }
-        if driver == RAM_DRIVER {
+        if program.is_ram() {
             system::log_error(format_args!("the ram driver works on a copy; changes are not kept"));
         }
-        Disk {
-            window,
-            program,
-            running: None,
-            connected: false,
-            cause: Cause::Itself,
-            tenants: Vec::new(),
-            swap: None,
-            pulse: watchdog::Pulse::default(),
-            complaint: String::new(),
-            restarts: 0,
-            swaps: 0,
-        }
+        let layers = layers.iter().map(|&words| Program::at_boot(words, image));
+        let stack = [program].into_iter().chain(layers).map(Stage::new).collect();
+        let disk =
+            Disk { window, stack, tenants: Vec::new(), swap: None, waiting: Vec::new(), swaps: 0 };
+        (1..disk.stack.len()).for_each(|level| window.layer(level).forget());
+        disk
     }
 
     /// The table's drivers, and then a user's own if that is the active one.
     pub fn describe(&self, index: usize) -> Result<supervisor::Driver> {
-        let Program { name: active, own } = &self.program;
+        let Program { name: active, own, .. } = &self.stack[0].program;
         let built_in =
             DRIVERS.iter().map(|&(name, _, about)| (name, about, own.is_none() && name == active));
         let own = own.as_ref().map(|_| (active.as_str(), "your own", true));
         let (name, about, is_active) = built_in.chain(own).nth(index).ok_or(Error::NotFound)?;
+        Ok(self.description(name, about, is_active.then(|| &self.stack[0])))
+    }
+
+    /// The disk's layers, the lowest first.
+    pub fn describe_layer(&self, index: usize) -> Result<supervisor::Driver> {
+        let stage = self.stack.iter().skip(1).nth(index).ok_or(Error::NotFound)?;
+        let Program { name, own, .. } = &stage.program;
+        let built_in = LAYERS.iter().find(|(layer, _)| own.is_none() && layer == name);
+        Ok(self.description(name, built_in.map_or("your own", |(_, about)| about), Some(stage)))
+    }
+
+    fn description(&self, name: &str, about: &str, stage: Option<&Stage>) -> supervisor::Driver {
         let history =
-            ActiveDriver { pid: self.running, restarts: self.restarts, swaps: self.swaps };
-        Ok(supervisor::Driver {
+            |it: &Stage| ActiveDriver { pid: it.running, restarts: it.restarts, swaps: self.swaps };
+        supervisor::Driver {
             name: name_of(name.as_bytes()),
             about: about.try_into().unwrap_or_default(),
-            active: is_active.then_some(history),
-        })
+            active: stage.map(history),
+        }
     }
 }
 
@@ -140,8 +126,10 @@ pub struct Disks(Vec<Disk>);
 
 impl Disks {
     pub fn new(image: &Image, windows: &[Window]) -> Disks {
-        let drivers = [&image.manifest.driver].into_iter().chain(&image.extras.drivers);
-        Disks(drivers.zip(windows).map(|(name, &window)| Disk::new(name, image, window)).collect())
+        let root = (image.manifest.driver, &image.extras.layers[..]);
+        let stacks = [root].into_iter().chain(image.extras.drivers.iter().map(|&it| (it, &[][..])));
+        let new = |((driver, layers), &window)| Disk::new(driver, layers, image, window);
+        Disks(stacks.zip(windows).map(new).collect())
     }
 
     pub fn all(&self) -> impl Iterator<Item = DiskNo> + use<> {
@@ -152,18 +140,25 @@ impl Disks {
         self.all().nth(number.into()).ok_or(Error::NoDevice)
     }
 
-    fn find(&self, wanted: impl Fn(&Disk) -> bool) -> Option<DiskNo> {
-        self.all().find(|&disk| wanted(&self[disk]))
+    /// A disk's stack, from the driver up.
+    fn places(&self, disk: DiskNo) -> impl Iterator<Item = Place> + use<> {
+        (0..self[disk].stack.len()).map(move |level| Place { disk, level })
     }
 
-    fn driven_by(&self, pid: Pid) -> Option<DiskNo> {
-        self.find(|disk| disk.running == Some(pid))
+    fn top(&self, disk: DiskNo) -> Place {
+        Place { disk, level: self[disk].stack.len() - 1 }
     }
 
-    /// Whether `text` is what this process, if it is a driver, or its forerunner has just said.
+    /// Where this process runs, if it is a driver or a layer.
+    fn place_of(&self, pid: Pid) -> Option<Place> {
+        self.all().flat_map(|disk| self.places(disk)).find(|&it| self[it].running == Some(pid))
+    }
+
+    /// Whether `text` is what this process, if it is a driver or a layer, or its forerunner has
+    /// just said.
     pub fn is_old_news(&mut self, pid: Pid, text: &str) -> bool {
-        let disk = self.driven_by(pid);
-        disk.is_some_and(|disk| core::mem::replace(&mut self[disk].complaint, text.into()) == text)
+        let place = self.place_of(pid);
+        place.is_some_and(|it| core::mem::replace(&mut self[it].complaint, text.into()) == text)
     }
 }
 
@@ -181,84 +176,16 @@ impl IndexMut<DiskNo> for Disks {
     }
 }
 
-impl Supervisor {
-    pub fn start_driver(&mut self, disk: DiskNo) -> Result<Pid> {
-        let Program { name, own } = self.disks[disk].program.clone();
-        let executable = match &own {
-            Some(bytes) => Executable::Kept(bytes),
-            None => self.image.program(name.as_bytes())?,
-        };
-        let window = Some(self.disks[disk].window.whole);
-        let pid =
-            self.launch(&table::DISK, Launch { window, ..Launch::service(&name, executable) })?;
-        match disk {
-            DiskNo::ROOT => {
-                system::log(format_args!("supervisor: started {name} as process {pid}"))
-            }
-            DiskNo(n) => {
-                system::log(format_args!("supervisor: started {name} as process {pid} for disk{n}"))
-            }
-        }
-        (self.disks[disk].running, self.disks[disk].connected) = (Some(pid), false);
-        Ok(pid)
-    }
+impl Index<Place> for Disks {
+    type Output = Stage;
 
-    /// Ends the driver, if one runs, and cuts its device off from memory.
-    fn stop_driver(&mut self, disk: DiskNo, cause: Cause) {
-        if let Some(pid) = self.disks[disk].running.take() {
-            let _ = sys::kill(pid);
-            self.devices.release(pid);
-        }
-        self.disks[disk].cause = cause;
+    fn index(&self, place: Place) -> &Stage {
+        &self[place.disk].stack[place.level]
     }
+}
 
-    fn restart_driver(&mut self, disk: DiskNo, cause: Cause) -> Result<Pid> {
-        self.stop_driver(disk, cause);
-        self.disks[disk].restarts += 1;
-        self.start_driver(disk)
-    }
-
-    pub fn driver_ended(&mut self, pid: Pid, ending: Ending) {
-        // If it is no disk's, the supervisor stopped it.
-        let Some(disk) = self.disks.driven_by(pid) else { return };
-        let cause = if ending == Ending::Killed { Cause::Killed } else { Cause::Itself };
-        if let Ending::Faulted { .. } = ending {
-            system::log_error(format_args!("driver {}: {ending}", self.disks[disk].program.name));
-        }
-        self.stop_driver(disk, cause);
-        let wanted = cause == Cause::Killed || self.disks[disk].connected;
-        if wanted && !self.disks[disk].is_on_trial() {
-            // If this fails, the next client to connect tries again and gets the error.
-            let _ = self.restart_driver(disk, cause);
-        }
-    }
-
-    /// The `KillDriver` request. The restart follows before any program runs again.
-    pub fn kill_driver(&mut self, disk: DiskNo) -> Result<()> {
-        self.family.kill(self.disks[disk].running.ok_or(Error::NoSuchProcess)?)
-    }
-
-    /// The `Claim` request.
-    pub fn claim(&mut self, pid: Pid, id: DeviceId) -> Result<Answer> {
-        let disk = self.disks.driven_by(pid).ok_or(Error::NotPermitted)?;
-        let (bars, descriptors) = match id {
-            DeviceId::RamDisk => {
-                let copy = self.image.ram_disk().filter(|_| disk == DiskNo::ROOT);
-                self.devices.lend_memory(pid, copy.ok_or(Error::NoDevice)?)?
-            }
-            _ => self.devices.claim(pid, disk, id)?,
-        };
-        let window = pool::grant_of(self.disks[disk].window.whole);
-        Ok(Answer::Now(Reply::Device(supervisor::Device { bars, descriptors, window })))
-    }
-
-    /// Replaces a user's driver with the built-in one for the same controller. Only that one can
-    /// reset it, and so end a write that might otherwise land after later ones.
-    fn fall_back(&mut self, disk: DiskNo) {
-        let same = DRIVERS.iter().find(|(_, device, _)| self.devices.was_last(disk, *device));
-        let (name, ..) = same.unwrap_or(&DRIVERS[0]);
-        let own = core::mem::replace(&mut self.disks[disk].program, Program::built_in(name)).name;
-        system::log_error(format_args!("driver {own} keeps failing; {name} takes over"));
-        self.stop_driver(disk, Cause::Itself);
+impl IndexMut<Place> for Disks {
+    fn index_mut(&mut self, place: Place) -> &mut Stage {
+        &mut self[place.disk].stack[place.level]
     }
 }

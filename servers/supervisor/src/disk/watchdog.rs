@@ -1,10 +1,11 @@
 //! Telling a driver that hangs from one whose device is slow, which no client's deadline can.
 //!
 //! A driver is well if it waits for a call, has taken one since the last look, or sleeps with a
-//! deadline, as it does while its device works. Looks are counted, not seconds, so a host that
-//! stops the whole machine for a while harms no driver.
+//! deadline, as it does while its device works. A layer is also well while it keeps a disk busy.
+//! Looks are counted, not seconds, so a host that stops the whole machine for a while harms no driver.
 
-use super::{Cause, DiskNo};
+use super::stage::Cause;
+use super::{DiskNo, Place};
 use crate::Supervisor;
 use runtime::abi::ipc::FOREVER;
 use runtime::abi::process::State;
@@ -18,7 +19,7 @@ const LOOKS: u32 = (HANG.as_millis() / PERIOD.as_millis()) as u32 + 1;
 /// That doubles for each driver in a row that has hung, since under a busy host a good one is slow.
 const MAX_DOUBLINGS: u32 = 3;
 
-/// What the looks at one disk have found.
+/// What the looks at one driver or layer have found.
 #[derive(Default)]
 pub struct Pulse {
     calls: u64,
@@ -37,35 +38,45 @@ impl Watchdog {
 }
 
 impl Supervisor {
-    /// Looks at every driver, if it is time.
+    /// Looks at every driver and layer, if it is time.
     pub fn watch_drivers(&mut self) {
         if Instant::now() >= self.watchdog.next_look {
             self.watchdog = Watchdog::new();
-            let at_work = self.disks.all().filter(|&disk| self.look_at(disk)).count();
+            let at_work = self.disks.all().filter(|&disk| self.look_at_stack(disk)).count();
             self.watch_shutdown(at_work > 0);
         }
     }
 
-    /// Ends the driver if it hangs. Returns whether it has had anything to do.
-    fn look_at(&mut self, disk: DiskNo) -> bool {
-        let state = &mut self.disks[disk];
-        let Some(Ok(seen)) = state.running.map(sys::activity) else { return false };
-        let pulse = &mut state.pulse;
+    /// Returns whether the disk has had anything to do.
+    fn look_at_stack(&mut self, disk: DiskNo) -> bool {
+        let mut busy = false;
+        for place in self.disks.places(disk) {
+            busy |= self.look_at(place, busy);
+        }
+        busy
+    }
+
+    /// Ends the process if it hangs. Returns whether it has had anything to do.
+    fn look_at(&mut self, place: Place, busy_below: bool) -> bool {
+        let stage = &mut self.disks[place];
+        let Some(Ok(seen)) = stage.running.map(sys::activity) else { return false };
+        let pulse = &mut stage.pulse;
         let progressed = core::mem::replace(&mut pulse.calls, seen.calls) != seen.calls;
         if seen.state == State::Receiving {
             (pulse.unwell, pulse.hangs) = (0, 0);
             return progressed;
         }
         let awaits_device = seen.state == State::Sleeping && seen.deadline != FOREVER;
-        pulse.unwell = match (awaits_device, progressed) {
+        let awaits_disk = place.is_layer() && matches!(seen.state, State::Sending | State::Calling);
+        pulse.unwell = match (awaits_device || awaits_disk, progressed || busy_below) {
             (true, _) => 0,
             (false, true) => 1,
             (false, false) => pulse.unwell + 1,
         };
         if pulse.unwell >= LOOKS << pulse.hangs.min(MAX_DOUBLINGS) {
             (pulse.unwell, pulse.hangs) = (0, pulse.hangs + 1);
-            system::log(format_args!("supervisor: {} hangs", state.program.name));
-            self.stop_driver(disk, Cause::Itself);
+            system::log(format_args!("supervisor: {} hangs", stage.program.name));
+            self.stop_stage(place, Cause::Itself);
         }
         true
     }

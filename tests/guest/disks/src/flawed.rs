@@ -6,12 +6,16 @@
 use alloc::vec;
 use alloc::vec::Vec;
 use block::{Device, DeviceId, Driver, SECTOR, Sector};
+use runtime::abi::memory::GRANTS;
 use runtime::hardware::{Port, Shared};
+use runtime::protocol::supervisor::Grant;
 use runtime::time::{self, Duration};
 use runtime::{Error, Result, env};
 
 /// How much moves from the cache to the disk at a time.
 const PIECE: usize = 32 << 10;
+/// The physical address of the kernel's code.
+const KERNEL: u64 = 1 << 20;
 
 pub struct Flawed {
     flaw: &'static [u8],
@@ -21,6 +25,11 @@ pub struct Flawed {
     staging: Shared,
     /// Not zero once a flaw has struck. It outlives the process, so the successor behaves.
     struck: Shared,
+}
+
+/// Memory that the driver was not given, for its device to use.
+fn foreign_memory(physical: u64, length: u64) -> Shared {
+    Shared::new(Grant { address: GRANTS, physical, length })
 }
 
 fn hang() -> ! {
@@ -39,7 +48,7 @@ impl Flawed {
     }
 
     /// The flaws that strike once, at a flush.
-    fn strike(&self) -> Result<()> {
+    fn strike(&mut self) -> Result<()> {
         match self.flaw {
             b"faulting" => Port(0x80).write8(0),
             b"panicking" => panic!("as its name says"),
@@ -47,6 +56,11 @@ impl Flawed {
             b"spinning" => loop {
                 core::hint::spin_loop();
             },
+            b"stray" => self.ide.read(Sector(0), foreign_memory(KERNEL, 64 << 10))?,
+            b"nosy" => {
+                let end = Sector(self.ide.sectors() - (PIECE / SECTOR) as u64);
+                self.ide.write(end, foreign_memory(KERNEL, PIECE as u64))?;
+            }
             b"erring" => return Err(Error::InvalidArgument),
             _ => {}
         }
@@ -100,6 +114,9 @@ impl Driver for Flawed {
     fn flush(&mut self) -> Result<()> {
         if self.flaw == b"unflushable" {
             return Err(Error::Io);
+        }
+        if self.flaw == b"wayward" {
+            self.ide.read(Sector(0), foreign_memory(KERNEL, SECTOR as u64))?;
         }
         if self.struck.read::<u8>(0) == 0 {
             self.struck.write(0, 1u8);

@@ -26,6 +26,7 @@ fn main() -> Result<()> {
         ["fs"] => conformance::serve(),
         ["disks", "conform", part] => conformance::ask_for(part),
         ["disks", "stress", seed, events] => stress::drivers(number(seed)?, number(events)?),
+        ["disks", "layers", seed, events] => stress::layers(number(seed)?, number(events)?),
         ["disks", "crashes", seed, kills] => {
             stress::file_server_deaths(number(seed)?, number(kills)?)
         }

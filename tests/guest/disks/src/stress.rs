@@ -140,6 +140,44 @@ pub fn drivers(seed: u64, events: u64) -> Result<()> {
     Ok(())
 }
 
+/// Pushes, pops and kills layers, and kills and swaps the driver below them, `events` times. Of the
+/// layers, `faulty` loses its unflushed writes when it is killed. A mirror is always among them at
+/// the end.
+pub fn layers(seed: u64, events: u64) -> Result<()> {
+    let mut random = Rng::with_seed(seed);
+    let held = holdings()?;
+    let writers = start_writers("write", seed)?;
+    let push_mirror = || system::push_layer(0, b"mirror", &[b"disk1", b"overwrite"]);
+    let mut done = [0; 5];
+    while done.iter().sum::<u64>() < events {
+        dawdle(&mut random);
+        let (layers, kind) = (system::layers_of(0)?, random.usize(..done.len()));
+        match kind {
+            0 if layers.is_empty() && done[0] % 4 == 1 => push_mirror()?,
+            0 if layers.len() < 3 => system::push_layer(0, b"faulty", &[])?,
+            1 if !layers.is_empty() => system::pop_layer(0)?,
+            2 if !layers.is_empty() => {
+                let victim = layers[random.usize(..layers.len())].active.and_then(|it| it.pid);
+                await_transfer()?;
+                process::kill(victim.unwrap())?;
+            }
+            3 => system::kill_driver()?,
+            4 => system::swap_driver(DRIVERS[random.usize(..DRIVERS.len())])?,
+            _ => continue,
+        }
+        done[kind] += 1;
+    }
+    while system::pop_layer(0) != Err(Error::NotFound) {}
+    push_mirror()?;
+    process::kill(system::layers_of(0)?[0].active.and_then(|it| it.pid).unwrap())?;
+    stop_writers(writers)?;
+    assert_eq!(holdings()?.0, held.0 + 1, "processes have leaked");
+    for (what, count) in ["pushes", "pops", "layer-kills", "kills", "swaps"].iter().zip(done) {
+        println!("{what} {count}");
+    }
+    Ok(())
+}
+
 /// Takes all the memory that a program can get, and then has every server restarted.
 pub fn without_memory() -> Result<()> {
     let servers = system::processes()?.into_iter();
