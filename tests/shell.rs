@@ -63,6 +63,34 @@ fn commands_combine_as_in_dash() {
 }
 
 #[test]
+fn pipelines_run_as_in_dash() {
+    dash::agrees(&[
+        "seq 100000 | tail -n 1; seq 30000 | cat | cat -n | cksum; seq 9 |\n\n wc -l",
+        "false | true; echo $?; true | false; echo $?; true | exit 3; echo $?; nope | cat; echo $?",
+        "seq 3 | cat && echo a | cat || echo b; echo c | false || echo d; echo a | nope",
+        "cat no 2>&1 | wc -l; echo a > f | cat; echo b | cat < f; echo c | cat > g; cat < no | wc -c",
+        "mkdir d; x=1; cd d | x=2 | export x=3; echo $x | cat; ls; false; echo $? | cat; : | cat",
+        "seq 3 | sh -c 'cat; exit 4' > f & wait $!; echo $?; cat f; set -e; false | true; : | false; echo no",
+        "sh -c 'seq 1000000; echo $? > f' | head -n 1; cat f; seq 1000000 | true; seq 1000000 | cat | head -c 1",
+        "seq 30000 > f; cat f | cmp - f; cat f | head -n 2; cat f | tail -c 4; cat f | cat - f | wc -c",
+        "echo 'echo $0; exit 5' | sh; echo $?; set -u; echo $unset | cat; echo on",
+        &format!("echo through {}", "| cat ".repeat(60)),
+    ]);
+}
+
+#[test]
+fn a_script_from_a_pipe_leaves_its_commands_their_input() {
+    let system = System::new();
+    system.write("/s", "head -c 4\nabc\necho on\ncat\nrest\n");
+    let wide = "\u{feff}echo 上\necho b\n".encode_utf16().flat_map(u16::to_le_bytes);
+    system.write("/wide", Vec::from_iter(wide));
+    assert_eq!(
+        system.ok("cat s | sh; cat wide | sh; help | head -n 1"),
+        "abc\non\nrest\n上\nb\nBuiltins:\n"
+    );
+}
+
+#[test]
 fn conditions_hold_as_in_dash() {
     let each = |conditions: &str| -> String {
         conditions.split(',').map(|condition| format!("[ {condition} ]; echo $?\n")).collect()
@@ -91,7 +119,8 @@ fn errors_name_the_thing_and_the_cause() {
             ("lss", 127, "sh: lss: command not found"),
             ("./typo", 127, "./typo: line 3: lss: command not found"),
             ("sh missing", 127, "sh: missing: no such file or directory"),
-            ("./snake", 126, "sh: ./snake: it needs python3, and only sh runs scripts"),
+            ("./snake", 126, "sh: ./snake: it needs python3, which is missing"),
+            ("grep a", 127, "sh: grep: command not found (`sapwood --linux` brings"),
             ("./junk", 126, "sh: ./junk: cannot be run: not an ELF executable"),
             ("cd junk", 1, "cd: junk: not a directory"),
             ("cd ''", 1, "cd: '': invalid path"),
@@ -102,7 +131,8 @@ fn errors_name_the_thing_and_the_cause() {
             ("kill -STOP 1", 2, "kill: -STOP: there are no signals"),
             ("set -u; touch made$x", 2, "sh: x: the variable is not set"),
             ("set -o pipefail; touch made", 2, "sh: set -o: only -e, -u and -x are supported"),
-            ("touch made; ls | wc", 2, "sh: pipes are not supported"),
+            ("touch made; ls |& wc", 2, "sh: '|&' (write '2>&1 |') is not supported"),
+            ("true | lss", 127, "sh: lss: command not found"),
             ("touch made {a,b}", 2, "sh: brace expansion is not supported"),
             ("touch made $(pwd)", 2, "sh: command substitution or arithmetic is not supported"),
             (":\nif true; then touch made; fi", 2, "sh: line 2: 'if' is not supported"),

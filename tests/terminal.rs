@@ -110,7 +110,7 @@ fn the_prompt_follows_the_directory() {
     terminal.press("cd; echo -n unended\r", "\nunended\nsapwood:/$");
     terminal.press("echo 'a\r", "\n>");
     terminal.press("b'\r", "\n> b'\na\nb\nsapwood:/$");
-    terminal.press("a | b\r", "'a > f; b < f'\nsapwood:/$");
+    terminal.press("a ;; b\r", "missing before ';'\nsapwood:/$");
     terminal.press(&format!("p={}; mkdir -p $p; cd $p\r", "long/".repeat(12)), "/long$");
     assert!(terminal.screen().contains("\nsapwood:.../long/"));
     assert_eq!(terminal.leave("exit 3\r"), 3);
@@ -191,6 +191,8 @@ fn ctrl_c_ends_the_command_and_spares_the_shell_and_its_jobs() {
     terminal.press(CTRL_C, "\nrunning\n^C\nsapwood:/$");
     terminal.press("echo $?; ls; jobs\r", "] sleep 1h\nsapwood:/$");
     assert!(terminal.screen().contains("jobs\n130\n["), "{}", terminal.screen());
+    terminal.press("sleep 1h | sh -c 'echo piped; cat' | cat; touch later\r", "\npiped");
+    terminal.press(CTRL_C, "\npiped\n^C\nsapwood:/$");
     terminal.press("cat\rtwice\r", "\ntwice\ntwice");
     terminal.press(CTRL_C, "twice\n^C\nsapwood:/$");
     terminal.press("sh -c 'sleep 1; echo waiting; sleep 1h' & wait\r", "\nwaiting");

@@ -86,6 +86,8 @@ fn no_link_takes_the_place_of_its_own_file() {
 /// that has replaced its own file.
 fn is_refused_on_purpose(complaint: &str) -> bool {
     complaint.ends_with("cannot copy a directory into itself")
+        || complaint.contains(". to ") && complaint.ends_with("invalid path")
+        || complaint.contains("/ to ") && complaint.ends_with("not a directory")
         || complaint.starts_with("ln: ") && complaint.contains("is the same file")
 }
 
@@ -126,6 +128,83 @@ fn names_are_moved_and_linked_as_by_coreutils() {
         "mkdir d; ln -s k l; ln -s ../m d/n; ln -s d/n o; touch l; echo x > o; ln -s p q; cp m q || ls",
         "ln -s no/k l; ln -s a b; ln -s b a; touch l || touch a || ls",
     ]);
+}
+
+#[test]
+fn names_are_moved_to_another_mount_as_by_coreutils() {
+    dash::agrees(&[
+        "mkdir -p d/e/.f; seq 30000 > d/a; ln d/a d/e/b; ln -s no d/l; chmod 2770 d/e; chmod 666 d/a
+         mv d ../m; ls; cd ../m/d; stat -c '%n %a' * .; stat -c %h a",
+        "echo 1 > f; echo 2 > ../m/f; mv -n f ../m 2> /dev/null; mv f ../m; ls -A . ../m/; mv ../m/f g",
+        "mkdir -p d/x ../m/d/y ../m/e; touch f ../m/g; mv d ../m || mv d ../m/g || mv f ../m/no/ || mv d ../m/e/",
+        "mkdir -p d/x ../m/d ../m/f; touch f; mv d f ../m; ln f ../m/h",
+        "echo keep > ../m/f; ln -s ../m/f l; mv l ../m/f; mv l ../m; touch a; ln a b; mv a b ../m; stat -c %h ../m/a",
+    ]);
+}
+
+#[test]
+fn a_move_to_another_mount_keeps_times_and_loses_nothing_if_it_fails() {
+    let system = System::new();
+    system.debugfs("mkdir d\nsymlink d/l f\nmknod p p\n");
+    system.write("/d/f", [1; 300_000]);
+    system.debugfs("sif d/f mtime @1000\nsif d/f uid 7\nsif d/l mtime @2000\nsif d mtime @3000\n");
+    let text =
+        system.ok("mount -t tmp t; mv d p t; mv t/* .; stat -c '%Y %u' d d/f d/l; stat -c %F p");
+    assert_eq!(text, "3000 0\n1000 7\n2000 0\nfifo\n");
+    let run = system.run(
+        "mount -t tmp -o size=100K t; echo old > t/f; mv d t || mv d/f t || mv t u || cat t/f; ls -A t d",
+    );
+    assert_eq!(run.text(), "old\nd:\nf\nl\n\nt:\nf\n");
+    assert_eq!(run.stderr.matches("no space left").count(), 2, "{run:?}");
+    assert!(system.read("/d/f") == [1; 300_000]);
+}
+
+#[test]
+fn what_cannot_be_written_is_reported_at_the_open() {
+    let system = System::new();
+    system.write("/fixed", "text");
+    system.write("/running", support::program("utils"));
+    system.debugfs(
+        "sif fixed flags 0x10\nmkdir bin\nln running bin/sleep\nsif running links_count 2\n",
+    );
+    let lines = ["echo a >> F", "true >> F", ": > F", "truncate -s +0 F"];
+    let mut script = String::from("/bin/sleep 1h &\n");
+    for file in ["fixed", "running"] {
+        lines.iter().for_each(|line| script += &format!("{}\n", line.replace('F', file)));
+    }
+    let refusals = |file, why| {
+        ["sh", "sh", "sh", "truncate"].map(|who| format!("{who}: {file}: {why}\n")).concat()
+    };
+    let expected =
+        refusals("fixed", "not permitted") + &refusals("running", "the file is a running program");
+    let run = system.run(script + "cp -f fixed running; cat running");
+    assert_eq!((run.text(), run.stderr), ("text".into(), expected));
+    support::capture(support::tool("tune2fs").args(["-O", "read-only"]).arg(system.disk()), b"");
+    let run = system.run("true >> running");
+    assert!(
+        run.status == 1 && run.stderr.ends_with("sh: running: read-only file system\n"),
+        "{run:?}"
+    );
+}
+
+#[test]
+fn damage_is_reported_in_detail() {
+    let system = System::new();
+    system.ok("mkdir d; touch d/f");
+    system.debugfs("sif d/f mode 0\n");
+    for line in [
+        "ls -l d",
+        "cat d/f",
+        "rm -r d",
+        "mount -t tmp t; cp -r d t",
+        "echo > d/f",
+        "cd d/f",
+        "test -e d/f",
+    ] {
+        let run = system.run(line);
+        let own = run.stderr.lines().find(|line| !line.starts_with("sapwood"));
+        assert!(own.is_some_and(|own| own.contains("d/f: ") && own.contains("inode 1")), "{run:?}");
+    }
 }
 
 #[test]
@@ -211,7 +290,7 @@ fn listings_show_what_debugfs_stored() {
     assert_eq!(system.ok("ls -i d/old; stat -c %i d/old"), format!("{inode} d/old\n{inode}\n"));
     assert_eq!(
         system.ok("mkdir p; cp -a d p; cp -a p q; stat -c '%a %Y' q/d/old; stat -c %Y q/d; tree q"),
-        "750 1000000000\n5\nq\n└── d\n    ├── link -> old\n    └── old\n\n1 directory, 2 files\n"
+        "4750 1000000000\n5\nq\n└── d\n    ├── link -> old\n    └── old\n\n1 directory, 2 files\n"
     );
 }
 
@@ -283,12 +362,10 @@ fn fsstat_shows_each_client_and_what_dropcache_does() {
 fn walks_end_at_a_directory_cycle() {
     let system = System::new();
     system.debugfs("mkdir a\nmkdir a/b\nlink a a/b/up\n");
-    for line in ["tree a", "ls -R a", "cp -r a c", "rm -r a"] {
+    for line in ["tree a", "ls -R a", "mount -t tmp t; cp -r a t", "rm -r a"] {
         let run = system.run(line);
-        assert!(
-            run.status == 1 && run.stderr.contains("a/b/up: the file system is damaged"),
-            "{run:?}"
-        );
+        let tells = |line: &str| line.contains("a/b/up: ") && line.contains("damaged");
+        assert!(run.status == 1 && run.stderr.lines().any(tells), "{run:?}");
     }
 }
 

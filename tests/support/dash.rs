@@ -19,7 +19,8 @@ pub struct Difference {
 /// Runs each case with `sh -c` in an empty directory, in the guest and on the host. The two must
 /// agree on its output, its status, whether it complained, and the files that it left.
 ///
-/// `$ECHO` names the program `echo`, since dash has a builtin that behaves otherwise.
+/// `$ECHO` names the program `echo`, since dash has a builtin that behaves otherwise. `../m`
+/// leads to an empty directory on another file system.
 #[track_caller]
 pub fn agrees(cases: &[&str]) {
     let reports = String::from_iter(differences(cases).into_iter().map(|case| case.report));
@@ -32,7 +33,7 @@ pub fn differences(cases: &[&str]) -> Vec<Difference> {
     let script = script(cases);
     let system = System::new();
     system.write("/script", &script);
-    let guest = system.run("ECHO=echo sh /script");
+    let guest = system.run("mount -t tmp /away; AWAY=/away ECHO=echo sh /script");
     system.fsck();
 
     let folder = system.folder();
@@ -76,9 +77,10 @@ fn script(cases: &[&str]) -> String {
         let case = case.replace('\'', r"'\''");
         write!(
             script,
-            "mkdir -p {index}/top; cd {index}/top; sh -c '{case}' 2> ../../../errors\n\
+            "mkdir -p {index}/top $AWAY/{index}/top; cd {index}/top; ln -s $AWAY/{index}/top ../m\n\
+             sh -c '{case}' 2> ../../../errors\n\
              echo status $?; cd ../..; cat ../errors >&2; [ -s ../errors ] && echo complained\n\
-             echo {} >&2; echo {END}",
+             rm {index}/m; cp -r $AWAY/{index} {index}/away; echo {} >&2; echo {END}",
             END.trim_end()
         )
         .unwrap();
@@ -93,7 +95,8 @@ fn run_on_host(folder: &Path, script: &str) -> Run {
     dash.arg("../script").current_dir(folder.join("host")).env_clear();
     dash.env("PATH", format!("{}/bin:/usr/bin:/bin", folder.display()));
     dash.envs([("ECHO", "/bin/echo"), ("HOME", "/nonexistent"), ("TZ", "UTC")]);
-    capture(&mut dash, b"")
+    let away = tempfile::tempdir_in("/dev/shm").unwrap();
+    capture(dash.env("AWAY", away.path()), b"")
 }
 
 /// What each case wrote. Bytes that are not UTF-8 are spelled out, so that they still count.

@@ -2,6 +2,7 @@
 //!
 //! There are few names, so they often clash. The lines also run on the host, and so must stay in
 //! their directory: no path is absolute, `..` only follows a name, and a link's text ends in a name.
+//! The one exception is `../m/`, which is the case's own directory on another file system.
 
 use fastrand::Rng;
 
@@ -20,7 +21,7 @@ pub fn random_case(seed: u64) -> String {
     });
     format!(
         "# seed {seed}\n{tree}\n{lines}touch z; mkdir Z\n{modes}rm -fd z Z\n\
-         stat -c '%n %a' * */* */*/* 2> /dev/null; stat -c '%n %h' */*/f */f f 2> /dev/null; :"
+         stat -c '%n %a' * */* */*/* ../m/* ../m/*/* 2> /dev/null; stat -c '%n %h' */*/f */f f 2> /dev/null; :"
     )
 }
 
@@ -88,6 +89,7 @@ impl Writer {
             6 => format!("{path}/../{}", self.pick(&NAMES)),
             7 => "''".into(),
             8 => ".".into(),
+            9..=11 => "../m".to_owned() + self.pick(&["/", "/a", "/a", "/b", "/a/b"]),
             _ => path,
         }
     }
@@ -129,12 +131,32 @@ impl Writer {
             1 => format!("{command} || {}", self.command()),
             2 => format!("{command} & s=$?; wait $!; echo $s $?"),
             3 => format!("v={} w=$v sh -c 'cat \"$w\"'", self.plain_path()),
+            4 | 5 => format!("{command} {}", self.some(3, " ", Writer::stage)),
+            6 => format!("mv {} ../m/{}; {command}", self.plain_path(), self.pick(&NAMES)),
             _ => command,
         };
         if self.random.u8(..8) == 0 {
             line.insert_str(self.random.usize(..line.len()), "\\\n");
         }
         line
+    }
+
+    /// One more command for a pipeline. Each reads all its input and touches no file, so that what
+    /// happens does not depend on which runs first.
+    fn stage(&mut self) -> String {
+        let stages = [
+            "cat",
+            "cat -n",
+            "wc -l",
+            "cksum",
+            "tail -n 2",
+            "tail -c 3",
+            "cat 2>&1",
+            "cat > /dev/null",
+            "sh -c 'cat; exit 3'",
+            "v=1 sh -c 'echo $v; cat'",
+        ];
+        format!("| {}", self.pick(&stages))
     }
 
     /// Where a failure's status is 2 on the host and 1 in the guest, `|| false` evens it out.

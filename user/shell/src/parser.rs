@@ -1,8 +1,9 @@
-//! Turns one command line into [`List`]s. It takes further lines only while a quote, a `\`, a `&&`
-//! or a `||` leaves the command unfinished, so the rest of the input stays for the commands to read.
+//! Turns one command line into [`List`]s. It takes further lines only while a quote, a `\` or an
+//! operator leaves the command unfinished, so the rest of the input stays for the commands to read.
 
 use crate::lines::Lines;
-use crate::syntax::{Command, Condition, Destination, List, Piece, Redirection, SyntaxError, Word};
+use crate::syntax::{Command, Condition, Destination, List, Pipeline};
+use crate::syntax::{Piece, Redirection, SyntaxError, Word};
 use alloc::vec::Vec;
 
 type Result<T> = core::result::Result<T, SyntaxError>;
@@ -85,33 +86,50 @@ impl Parser<'_> {
         if self.peek() == Some(b'\r') { Err(SyntaxError::CarriageReturn) } else { Ok(()) }
     }
 
+    /// After an operator, the command may go on some lines later.
+    fn skip_empty_lines(&mut self) -> Result<()> {
+        self.skip_blanks()?;
+        while self.eat(b"\n") && self.go_on()? {
+            self.skip_blanks()?;
+        }
+        Ok(())
+    }
+
     fn list(&mut self) -> Result<List> {
         let start = self.at;
-        let mut commands = alloc::vec![(Condition::Always, self.command()?)];
+        let mut pipelines = alloc::vec![(Condition::Always, self.pipeline()?)];
         loop {
             let condition = match self.rest() {
                 [b'&', b'&', ..] => Condition::Success,
                 [b'|', b'|', ..] => Condition::Failure,
-                [b'|', ..] => return Err(SyntaxError::Pipe),
                 [b'&', b'>', ..] => {
                     return Err(SyntaxError::Unsupported("'&>' (write '> FILE 2>&1')"));
                 }
                 _ => break,
             };
             self.at += 2;
-            self.skip_blanks()?;
-            while self.eat(b"\n") && self.go_on()? {
-                self.skip_blanks()?;
-            }
-            commands.push((condition, self.command()?));
+            self.skip_empty_lines()?;
+            pipelines.push((condition, self.pipeline()?));
         }
         let text = self.since(start).to_vec();
         let background = !self.eat(b";") && self.eat(b"&");
-        Ok(List { commands, background, text })
+        Ok(List { pipelines, background, text })
+    }
+
+    fn pipeline(&mut self) -> Result<Pipeline> {
+        let mut commands = alloc::vec![self.command()?];
+        while !self.rest().starts_with(b"||") && self.eat(b"|") {
+            if self.eat(b"&") {
+                return Err(SyntaxError::Unsupported("'|&' (write '2>&1 |')"));
+            }
+            self.skip_empty_lines()?;
+            commands.push(self.command()?);
+        }
+        Ok(commands)
     }
 
     fn command(&mut self) -> Result<Command> {
-        let mut command = Command::default();
+        let (start, mut command) = (self.at, Command::default());
         loop {
             self.skip_blanks()?;
             if let Some(redirection) = self.redirection()? {
@@ -143,7 +161,9 @@ impl Parser<'_> {
         command.words.shrink_to_fit();
         match self.peek() {
             Some(b'(' | b')') => Err(SyntaxError::Unsupported("'( )' (use sh -c, or quote it)")),
-            _ if command != Command::default() => Ok(command),
+            _ if command != Command::default() => {
+                Ok(Command { text: self.since(start).to_vec(), ..command })
+            }
             Some(byte) => Err(SyntaxError::NothingBefore(byte.into())),
             None => Err(SyntaxError::NothingAfter),
         }

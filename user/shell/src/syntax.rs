@@ -2,16 +2,19 @@
 
 use alloc::vec::Vec;
 
-/// Commands joined by `&&` and `||`, up to a `;`, a `&` or the end of the line.
+/// Pipelines joined by `&&` and `||`, up to a `;`, a `&` or the end of the line.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct List {
-    pub commands: Vec<(Condition, Command)>,
+    pub pipelines: Vec<(Condition, Pipeline)>,
     pub background: bool,
     /// As it was written.
     pub text: Vec<u8>,
 }
 
-/// When a command runs, given the status of the one before it.
+/// One command, or several joined by `|`.
+pub type Pipeline = Vec<Command>;
+
+/// When a pipeline runs, given the status of the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Condition {
     Always,
@@ -26,6 +29,8 @@ pub struct Command {
     pub assignments: Vec<(Vec<u8>, Word)>,
     pub words: Vec<Word>,
     pub redirections: Vec<Redirection>,
+    /// As it was written.
+    pub text: Vec<u8>,
 }
 
 /// Sends one of the three standard streams elsewhere.
@@ -70,8 +75,6 @@ pub enum SyntaxError {
     NoFileName,
     #[error("syntax error: only the streams 0, 1 and 2 can be redirected")]
     BadStream,
-    #[error("pipes are not supported: use a file, as in 'a > f; b < f'")]
-    Pipe,
     #[error("{0} is not supported")]
     Unsupported(&'static str),
     #[error("'{0}' is not supported: there are no loops, conditionals, groups or functions")]

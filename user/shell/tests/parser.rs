@@ -23,7 +23,7 @@ fn spell(word: &Word) -> String {
 }
 
 fn words(text: &str) -> Vec<String> {
-    first(text.as_bytes()).0.unwrap()[0].commands[0].1.words.iter().map(spell).collect()
+    first(text.as_bytes()).0.unwrap()[0].pipelines[0].1[0].words.iter().map(spell).collect()
 }
 
 #[test]
@@ -45,16 +45,25 @@ fn quotes_and_escapes_make_words() {
 #[test]
 fn operators_make_lists() {
     let lists = first(b"a&&b || c& d;").0.unwrap();
-    let conditions: Vec<_> = lists[0].commands.iter().map(|(condition, _)| *condition).collect();
+    let conditions: Vec<_> = lists[0].pipelines.iter().map(|(condition, _)| *condition).collect();
     assert_eq!(conditions, [Condition::Always, Condition::Success, Condition::Failure]);
     assert_eq!(lists[0].text, b"a&&b || c");
     assert_eq!(lists.iter().map(|list| list.background).collect::<Vec<_>>(), [true, false]);
 }
 
 #[test]
+fn a_pipe_binds_more_tightly_than_the_other_operators() {
+    let lists = first(b"a|b 2>&1 |\n\n c || d | e").0.unwrap();
+    let texts = lists[0].pipelines.iter().map(|(_, commands)| {
+        Vec::from_iter(commands.iter().map(|command| str::from_utf8(&command.text).unwrap().trim()))
+    });
+    assert_eq!(Vec::from_iter(texts), [&["a", "b 2>&1", "c"][..], &["d", "e"]]);
+}
+
+#[test]
 fn redirections_keep_their_order() {
     let lists = first(b"<i a 2 >o x2>>p 2>>e 2>&1 >&2").0.unwrap();
-    let command = &lists[0].commands[0].1;
+    let command = &lists[0].pipelines[0].1[0];
     let found = command.redirections.iter().map(|redirection| match &redirection.to {
         Destination::Read(word) => format!("{}<{}", redirection.stream, spell(word)),
         Destination::Replace(word) => format!("{}>{}", redirection.stream, spell(word)),
@@ -81,7 +90,7 @@ fn line_endings_and_a_byte_order_mark_change_nothing() {
 
 #[test]
 fn a_line_may_be_continued_anywhere() {
-    let line = r#"ab=~/x cd "$ef${gh}" $? 2>>i <j 2>&1 && export k=$l || m& n"#;
+    let line = r#"ab=~/x cd "$ef${gh}" $? 2>>i <j 2>&1 && export k=$l || m | o& n"#;
     for at in 0..=line.len() {
         let continued = format!("{}\\\n{}", &line[..at], &line[at..]);
         assert_eq!(first(continued.as_bytes()), first(line.as_bytes()), "{continued}");
@@ -90,8 +99,10 @@ fn a_line_may_be_continued_anywhere() {
 
 #[test]
 fn what_cannot_be_run_is_refused_by_name() {
-    let cases: [(&[u8], &str); 25] = [
-        (b"a | b", "pipes"),
+    let cases: [(&[u8], &str); 27] = [
+        (b"a | | b", "missing before '|'"),
+        (b"a |", "missing at the end"),
+        (b"a |& b", "'|&'"),
         (b"a 'b", "closing '"),
         (b"a \"b\nc", "closing \""),
         (b"a;; b", "missing before ';'"),
@@ -136,8 +147,8 @@ fn every_short_line_is_parsed_or_refused_without_a_panic() {
         // A background list is handed to another shell as text, so that text must mean the same.
         for list in first(&text).0.unwrap_or_default() {
             assert_eq!(
-                first(&list.text).0.unwrap()[0].commands,
-                list.commands,
+                first(&list.text).0.unwrap()[0].pipelines,
+                list.pipelines,
                 "{}",
                 text.escape_ascii()
             );
@@ -153,7 +164,7 @@ fn a_completed_name_parses_as_that_name() {
         assert_eq!((&*word.command, &*word.text), ("cat", "a"));
         let line = format!("{start}{}", word.continuation(&name[1..], true));
         let lists = first(line.as_bytes()).0.unwrap();
-        let typed = lists.last().unwrap().commands[0].1.words.last().unwrap();
+        let typed = lists.last().unwrap().pipelines[0].1[0].words.last().unwrap();
         assert_eq!(spell(typed).replace(['[', ']'], ""), name, "{line}");
     }
 }

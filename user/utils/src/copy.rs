@@ -1,26 +1,26 @@
 //! Copying a file or a tree. The top of a tree and all below it go through one function,
 //! [`Copier::make`], so the same rules protect what is in the way at every level.
 
+use crate::content::copy_bytes;
+use crate::found::{Found, Identity};
 use crate::input;
 use crate::job::Job;
 use crate::targets;
 use crate::walk::{self, Cursor, Home, Step, Walk};
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
-use runtime::fs::{self, File, Kind, Metadata, OpenMode, SeekFrom};
-use runtime::io::{Read, Write};
-use runtime::{Error, Result};
+use runtime::fs::{self, Change, File, Kind, New, OpenFlags, OpenMode, Place};
+use runtime::mounted::Time;
+use runtime::{Bytes, Error, Result};
 use sapwood_utils::mode::{SET_GROUP, SET_USER, STICKY, UNMASKED};
-
-/// Holes are looked for in pieces of the smallest block size.
-static HOLE: [u8; 1024] = [0; 1024];
 
 /// How to copy.
 #[derive(Clone, Copy)]
 pub struct Rules {
     /// Copy directories too, and symbolic links as links.
     pub trees: bool,
-    pub keep_modes_and_times: bool,
+    /// Keep owners, modes and times.
+    pub keep_attributes: bool,
     pub keep_hard_links: bool,
     /// Replace a file that cannot be opened.
     pub force: bool,
@@ -28,7 +28,7 @@ pub struct Rules {
 
 /// Why something was not copied. All but `Reading` are told of the target.
 #[derive(Debug, thiserror::Error)]
-enum Problem {
+pub enum Problem {
     #[error("{0}")]
     Reading(Error),
     #[error("{0}")]
@@ -41,19 +41,20 @@ enum Problem {
     Dangling,
 }
 
-type Outcome<T = ()> = core::result::Result<T, Problem>;
+pub type Outcome<T = ()> = core::result::Result<T, Problem>;
 
 /// Something to copy, opened while its directory was the working one.
 pub struct Source {
-    pub metadata: Metadata,
+    pub found: Found,
     content: Content,
 }
 
 enum Content {
     File(File),
-    /// Its text, and the inode that it leads to.
-    Link(Vec<u8>, Option<u32>),
-    Directory,
+    /// Its text, and the file that it leads to.
+    Link(Vec<u8>, Option<Identity>),
+    /// Of a directory, a FIFO, a socket or a device node.
+    None,
 }
 
 /// Makes the copies of one command. It moves the working directory.
@@ -62,7 +63,7 @@ pub struct Copier {
     rules: Rules,
     buffer: Vec<u8>,
     /// For each source with several names, the path of its first copy.
-    copies: BTreeMap<u32, Vec<u8>>,
+    copies: BTreeMap<Identity, Vec<u8>>,
 }
 
 impl Copier {
@@ -86,35 +87,42 @@ impl Copier {
     }
 
     fn copy_top(&mut self, job: &mut Job, source: Source, from: &[u8], to: &[u8]) -> Outcome {
-        let metadata = source.metadata;
+        let found = source.found;
         self.home.prepare(to)?;
-        if !metadata.is_dir() {
+        if !found.is_dir() {
             // Whether two links are one name shows only in their paths.
-            if metadata.kind == Kind::Symlink && targets::is_same_name(from, to) {
+            if found.kind == Kind::Symlink && targets::is_same_name(from, to) {
                 return Err(Problem::SameFile);
             }
-            return self.make(source, to, None).map(drop);
+            return self.make(source, to, None);
         }
         let nearest = walk::open_directory(to).or_else(|_| walk::open_parent(to))?;
-        if is_within(nearest, metadata.inode)? {
+        if is_within(nearest, &found)? {
             return Err(Problem::IntoItself);
         }
         self.home.prepare(to)?;
-        let copy = self.make(source, to, None)?;
+        self.make(source, to, None)?;
+        let copy = Found::at(to)?;
         let target = Cursor::new(to)?;
         let walk = self.home.prepare(from).and_then(|()| Walk::new(from, true));
-        self.fill(job, walk.map_err(Problem::Reading)?, target, copy.inode)?;
+        self.fill(job, walk.map_err(Problem::Reading)?, target, &copy)?;
         self.home.prepare(to)?;
-        Ok(self.preserve(to, &metadata)?)
+        Ok(self.preserve(to, &found)?)
     }
 
     /// Copies all that the walk finds. `top` is the directory that the copy goes into.
-    fn fill(&mut self, job: &mut Job, mut walk: Walk, mut target: Cursor, top: u32) -> Result<()> {
+    fn fill(
+        &mut self,
+        job: &mut Job,
+        mut walk: Walk,
+        mut target: Cursor,
+        top: &Found,
+    ) -> Result<()> {
         while let Some(step) = walk.next(job) {
             let name = match step {
                 Step::Found { name, .. } => name,
                 Step::Left { name } => {
-                    let source = fs::symlink_metadata(&name);
+                    let source = Found::link(&name);
                     let Some(()) = target.ascend(job) else { break };
                     let result = source.and_then(|source| self.preserve(&name, &source));
                     target.check(job, &name, result);
@@ -123,20 +131,22 @@ impl Copier {
             };
             let source = walk.cursor.visit().and_then(|()| Source::open(&name, false));
             let made = source.map_err(Problem::Reading).and_then(|source| {
-                if source.metadata.inode == top {
+                if source.found.is(top) {
                     return Err(Problem::IntoItself);
                 }
                 target.visit()?;
-                self.make(source, &name, Some(&target))
+                let is_dir = source.found.is_dir();
+                self.make(source, &name, Some(&target))?;
+                Ok(is_dir.then(|| fs::symlink_metadata(&name)).transpose()?)
             });
             match made {
-                Ok(copy) if copy.is_dir() => {
+                Ok(Some(copy)) => {
                     let child = target.check(job, &name, target.open(&name, copy.inode));
                     if let Some(child) = child.filter(|_| walk.enter(job)) {
                         target.descend(&name, child)?;
                     }
                 }
-                Ok(_) => {}
+                Ok(None) => {}
                 Err(problem) => {
                     let (side, hopeless) = match problem {
                         Problem::Reading(error) => (&walk.cursor, walk::is_hopeless(error)),
@@ -153,73 +163,61 @@ impl Copier {
         Ok(())
     }
 
-    /// Makes one copy, which for a directory is empty, and describes it. `path` is an operand, or
-    /// a name in `directory`. Only a file's bytes go through a symbolic link that is in the way.
-    fn make(
-        &mut self,
-        source: Source,
-        path: &[u8],
-        directory: Option<&Cursor>,
-    ) -> Outcome<Metadata> {
-        let Source { metadata, content } = source;
-        let mut old = fs::symlink_metadata(path).ok();
-        let shared = self.rules.keep_hard_links && metadata.links > 1 && !metadata.is_dir();
+    /// Makes one copy, which for a directory is empty. `path` is an operand, or a name in
+    /// `directory`. Only a file's bytes go through a symbolic link that is in the way.
+    fn make(&mut self, source: Source, path: &[u8], directory: Option<&Cursor>) -> Outcome {
+        let Source { found, content } = source;
+        let old = Found::link(path).ok();
         let whole_path = || directory.map_or(path.to_vec(), |directory| directory.path_of(path));
-        if let Some(first) = self.copies.get(&metadata.inode).filter(|_| old.is_none()) {
+        if let Some(first) = self.copies.get(&found.identity()).filter(|_| old.is_none()) {
             let linked = self.home.prepare(b"").and_then(|()| fs::hard_link(first, whole_path()));
             directory.map_or(Ok(()), Cursor::visit)?;
             // Where a second name cannot be made, a second copy is the next best thing.
             if linked.is_ok() {
-                return Ok(metadata);
+                return Ok(());
             }
         }
+        let mode = match found.kind {
+            Kind::Directory => found.mode & (UNMASKED | STICKY),
+            Kind::Symlink => found.mode,
+            _ => found.mode & UNMASKED,
+        };
+        let new = New { mode, device: found.details.device, ..New::of(found.kind) };
         match (content, old) {
-            (Content::Link(..), Some(old)) if old.inode == metadata.inode => return Ok(old),
-            (Content::Link(_, end), Some(old)) if end == Some(old.inode) => {
-                return Err(Problem::SameFile);
-            }
-            (Content::Link(text, _), Some(_)) => {
-                targets::replace(path, |spare| fs::symlink(&text, spare))?
-            }
-            (Content::Link(text, _), None) => fs::symlink(text, path)?,
-            (Content::Directory, Some(old)) if old.inode == metadata.inode => {
-                return Err(Problem::SameFile);
-            }
-            (Content::Directory, Some(old)) if old.is_dir() => {}
-            (Content::Directory, Some(_)) => return Err(Error::NotADirectory.into()),
-            (Content::Directory, None) => fs::create_dir(path)?,
             (Content::File(from), _) => {
-                let to = self.open_target(path, &metadata, &mut old)?;
-                copy_bytes(from, &metadata, to, &mut self.buffer)?;
+                let to = self.open_target(path, &found, old.is_some())?;
+                copy_bytes(from, &found, to, &mut self.buffer)?;
+            }
+            (Content::Link(..), Some(old)) if old.is(&found) => return Ok(()),
+            (_, Some(old)) if old.is(&found) => return Err(Problem::SameFile),
+            (Content::Link(_, Some(end)), Some(old)) if old.identity() == end => {
+                return Err(Problem::SameFile);
+            }
+            (Content::None, Some(old)) if found.is_dir() => {
+                return Ok(old.is_dir().then_some(()).ok_or(Error::NotADirectory)?);
+            }
+            (content, old) => {
+                let text = if let Content::Link(text, _) = &content { &text[..] } else { b"" };
+                let make = |path: &[u8]| {
+                    fs::make_at(Place::link(path), New { target: Bytes(text), ..new })
+                };
+                if old.is_some() { targets::replace(path, make) } else { make(path) }?;
             }
         }
-        let copy = fs::symlink_metadata(path)?;
-        if old.is_none() && copy.kind != Kind::Symlink {
-            let kept = if copy.is_dir() { UNMASKED | STICKY } else { UNMASKED };
-            let mode = metadata.mode & kept | copy.mode & SET_GROUP;
-            if mode != copy.mode {
-                fs::set_mode(path, mode)?;
-            }
+        if found.is_dir() {
+            return Ok(());
         }
-        if !metadata.is_dir() {
-            self.preserve(path, &metadata)?;
+        if self.rules.keep_hard_links && found.links > 1 {
+            self.copies.insert(found.identity(), whole_path());
         }
-        if shared {
-            self.copies.insert(metadata.inode, whole_path());
-        }
-        Ok(copy)
+        Ok(self.preserve(path, &found)?)
     }
 
-    /// Opens the file that is to get the source's bytes. If `old` has to go, it becomes `None`.
-    fn open_target(
-        &self,
-        path: &[u8],
-        source: &Metadata,
-        old: &mut Option<Metadata>,
-    ) -> Outcome<File> {
-        if old.is_some() {
-            match fs::metadata(path) {
-                Ok(end) if end.inode == source.inode => return Err(Problem::SameFile),
+    /// Opens the file that is to get the source's bytes.
+    fn open_target(&self, path: &[u8], source: &Found, exists: bool) -> Outcome<File> {
+        if exists {
+            match Found::at(path) {
+                Ok(end) if end.is(source) => return Err(Problem::SameFile),
                 Err(Error::NotFound) => return Err(Problem::Dangling),
                 _ => {}
             }
@@ -229,84 +227,63 @@ impl Copier {
                 }
                 opened => return Ok(opened?),
             }
-            *old = None;
         }
-        Ok(File::open_as(path, OpenMode::WRITE | OpenMode::CREATE | OpenMode::NEW)?)
+        let how = OpenMode::WRITE | OpenMode::CREATE | OpenMode::NEW;
+        Ok(File::open_at(Place::path(path), how, OpenFlags::empty(), source.mode & UNMASKED)?)
     }
 
-    /// Gives a finished copy the source's mode and time, if the rules ask for that.
-    fn preserve(&self, path: &[u8], source: &Metadata) -> Result<()> {
-        if !self.rules.keep_modes_and_times || source.kind == Kind::Symlink {
+    /// If the rules ask for that, gives a finished copy as much of the source's owner, mode and
+    /// times as its file system keeps.
+    fn preserve(&self, path: &[u8], source: &Found) -> Result<()> {
+        if !self.rules.keep_attributes {
             return Ok(());
         }
-        // Owners are not kept, and the right to run as one must not pass to another.
-        let copy = fs::metadata(path)?;
-        let same_owner = (copy.uid, copy.gid) == (source.uid, source.gid);
-        let mode = if same_owner { source.mode } else { source.mode & !(SET_USER | SET_GROUP) };
-        if mode != copy.mode {
-            fs::set_mode(path, mode)?;
+        let is_link = source.kind == Kind::Symlink;
+        let copy = Place { follow: !is_link, ..Place::path(path) };
+        let owner = Change { uid: Some(source.uid), gid: Some(source.gid), ..Change::default() };
+        // The right to run as the owner must not pass to another.
+        let lost = if fs::change(copy, owner).is_ok() { 0 } else { SET_USER | SET_GROUP };
+        let [accessed, modified, _] = source.details.nanoseconds;
+        let rest = Change {
+            mode: (!is_link).then_some(source.mode & !lost),
+            accessed: Some(Time { seconds: source.accessed, nanoseconds: accessed }),
+            modified: Some(Time { seconds: source.modified, nanoseconds: modified }),
+            ..Change::default()
+        };
+        match fs::change(copy, rest) {
+            Err(Error::Unsupported) => Ok(()),
+            result => result,
         }
-        fs::set_times(path, source.modified)
+    }
+
+    /// Says that copies have been moved or removed, so that no hard link is made to their paths.
+    pub fn forget_copies(&mut self) {
+        self.copies.clear();
     }
 }
 
-/// Whether `directory` is the one with this inode number, or lies below it.
-fn is_within(mut directory: File, ancestor: u32) -> Result<bool> {
+/// Whether `directory` is `ancestor`, or lies below it.
+fn is_within(mut directory: File, ancestor: &Found) -> Result<bool> {
     // The root is its own parent, so this ends there, or on a damaged disk where a cycle closes.
     let mut seen = BTreeSet::new();
-    while seen.insert(directory.inode()?) {
+    while seen.insert(Found::open(&directory)?.identity()) {
         directory.set_as_current_dir()?;
         directory = walk::open_directory(b"..")?;
     }
-    Ok(seen.contains(&ancestor))
+    Ok(seen.contains(&ancestor.identity()))
 }
 
 impl Source {
     fn open(path: &[u8], follow: bool) -> Result<Source> {
-        let metadata = if follow { fs::metadata(path) } else { fs::symlink_metadata(path) }?;
-        let content = match metadata.kind {
+        let found = if follow { Found::at(path) } else { Found::link(path) }?;
+        let content = match found.kind {
             Kind::File => Content::File(File::open(path)?),
             Kind::Symlink => {
-                Content::Link(fs::read_link(path)?, fs::metadata(path).ok().map(|end| end.inode))
+                Content::Link(fs::read_link(path)?, Found::at(path).ok().map(|end| end.identity()))
             }
-            Kind::Directory => Content::Directory,
-            _ => return Err(Error::NotAFile),
+            _ if follow && !found.is_dir() => return Err(Error::NotAFile),
+            _ => Content::None,
         };
-        Ok(Source { metadata, content })
+        Ok(Source { found, content })
     }
-}
-
-/// Copies up to the size that the file had when it was opened, so that a growing one has an end.
-fn copy_bytes(mut from: File, metadata: &Metadata, mut to: File, buffer: &mut [u8]) -> Outcome {
-    let sparse = metadata.sectors.saturating_mul(512) < metadata.size;
-    let mut done = 0;
-    while done < metadata.size {
-        if sparse {
-            done = from.seek(SeekFrom::Data(done)).map_err(Problem::Reading)?;
-        }
-        match from.read(buffer).map_err(Problem::Reading)? {
-            0 => break,
-            count if sparse => done = write_sparse(&mut to, &buffer[..count], done)?,
-            count => done += to.write_all(&buffer[..count]).map(|()| count as u64)?,
-        }
-    }
-    if sparse {
-        to.set_len(done)?;
-    }
-    Ok(())
-}
-
-/// Writes all but the blocks of zeros, and returns the offset after `bytes`.
-fn write_sparse(to: &mut File, mut bytes: &[u8], mut offset: u64) -> Result<u64> {
-    let is_hole = |block: &[u8]| block == &HOLE[..block.len()];
-    while let Some(hole) = bytes.chunks(HOLE.len()).next().map(is_hole) {
-        let run = bytes.chunks(HOLE.len()).take_while(|block| is_hole(block) == hole);
-        let (run, rest) = bytes.split_at(run.map(<[u8]>::len).sum());
-        if !hole {
-            to.seek(SeekFrom::Start(offset))?;
-            to.write_all(run)?;
-        }
-        (bytes, offset) = (rest, offset + run.len() as u64);
-    }
-    Ok(offset)
 }

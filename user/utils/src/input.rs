@@ -1,27 +1,32 @@
 //! The files that a command reads from start to end. The name `-` is standard input.
 
+use crate::found::Found;
 use crate::job::Job;
 use alloc::vec::Vec;
-use runtime::fs::File;
+use runtime::fs::{File, Kind};
 use runtime::io::{self, Read};
 use runtime::{Error, Result, abi};
 
 /// The name of standard input.
 pub const STDIN: &[u8] = b"-";
 
-/// A file, or with `None` a standard input that is not one.
+/// A file, or with `None` a standard input that can be read only once.
 pub struct Input(pub Option<File>);
 
 impl Input {
     pub fn open(name: &[u8]) -> Result<Input> {
-        Ok(Input(if name == STDIN { io::stdin().file() } else { Some(File::open(name)?) }))
+        match io::stdin().file() {
+            _ if name != STDIN => File::open(name).map(|file| Input(Some(file))),
+            Some(pipe) if pipe.metadata()?.kind == Kind::Fifo => Ok(Input(None)),
+            file => Ok(Input(file)),
+        }
     }
 
     /// Whether standard output is this very file, so that copying to it might never end.
     fn feeds_itself(&self) -> Result<bool> {
         let (Some(file), Some(output)) = (&self.0, io::stdout().file()) else { return Ok(false) };
-        let output = output.metadata()?;
-        Ok(output.inode == file.inode()? && output.size > 0)
+        let output = Found::open(&output)?;
+        Ok(output.is(&Found::open(file)?) && output.size > 0)
     }
 
     /// Passes every piece to `take`, as it comes.

@@ -6,6 +6,7 @@ use core::fmt::{self, Display};
 use core::ops::RangeInclusive;
 use runtime::io::{self, BufWriter, Standard, Write};
 use runtime::{Bytes, Result, eprintln, process};
+use sapwood_utils::with_damage;
 
 /// The status of a command that was called wrongly.
 pub const MISUSE: u8 = 2;
@@ -21,7 +22,7 @@ pub struct Command {
     pub usage: &'static str,
     pub about: &'static str,
     /// The option letters. A `:` follows one that takes a value, and `#` allows a bare `-NUMBER`.
-    /// With `None`, every argument is an operand.
+    /// A `+` ends the options at the first operand. With `None`, every argument is an operand.
     pub options: Option<&'static str>,
     pub operands: RangeInclusive<usize>,
     /// An error that it returns is reported, and makes the status 1.
@@ -78,7 +79,7 @@ impl Job {
                 [b'-', rest @ ..] if !rest.is_empty() => rest,
                 _ => {
                     self.operands.push(argument);
-                    continue;
+                    if letters.contains(&b'+') { break } else { continue }
                 }
             };
             while let Some(&letter) = rest.split_off_first() {
@@ -171,6 +172,7 @@ impl Job {
 
     /// Prints a line to standard error.
     pub fn warn(&mut self, text: fmt::Arguments) {
+        let text = with_damage(text.to_string());
         self.flush();
         eprintln!("{}: {text}", self.command.usage.split(' ').next().unwrap_or_default());
     }

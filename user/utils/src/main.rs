@@ -8,8 +8,10 @@
 extern crate alloc;
 
 mod commands;
+mod content;
 mod copy;
 mod describe;
+mod found;
 mod input;
 mod job;
 mod listing;

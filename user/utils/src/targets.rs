@@ -1,5 +1,6 @@
 //! The operands of `cp`, `mv` and `ln`: a source and its new name, or sources and a directory.
 
+use crate::found::Found;
 use crate::job::{Argument, Job};
 use crate::walk;
 use alloc::format;
@@ -60,9 +61,9 @@ impl Made {
 
 /// Whether two paths end in the same entry of the same directory.
 pub fn is_same_name(one: &[u8], other: &[u8]) -> bool {
-    let parent = |path| walk::open_parent(path).and_then(|parent| parent.inode()).ok();
+    let parent = |path| walk::open_parent(path).and_then(|parent| Found::open(&parent)).ok();
     path::last(one) == path::last(other)
-        && parent(one).is_some_and(|one| Some(one) == parent(other))
+        && parent(one).zip(parent(other)).is_some_and(|(one, other)| one.is(&other))
 }
 
 /// Whether `source`, with its symbolic links followed, ends at the name `target`. To put a link in
@@ -74,10 +75,8 @@ pub fn leads_to(source: &[u8], target: &[u8]) -> bool {
     {
         path = link_destination(&path, &text);
     }
-    let end = fs::metadata(source).ok().zip(fs::symlink_metadata(target).ok());
-    end.is_some_and(|(end, old)| {
-        end.inode == old.inode && (old.links == 1 || is_same_name(&path, target))
-    })
+    let end = Found::at(source).ok().zip(Found::link(target).ok());
+    end.is_some_and(|(end, old)| end.is(&old) && (old.links == 1 || is_same_name(&path, target)))
 }
 
 /// The path that a symbolic link's text stands for: it counts from the link's own directory.
@@ -97,5 +96,8 @@ pub fn replace(target: &[u8], link: impl Fn(&[u8]) -> Result<()>) -> Result<()> 
     let renamed = fs::rename(&spare, target);
     // A rename also leaves both names if they are one file's.
     let _ = fs::remove_file(&spare);
-    renamed
+    match renamed {
+        Err(Error::Unsupported) => fs::remove_file(target).and_then(|()| link(target)),
+        renamed => renamed,
+    }
 }

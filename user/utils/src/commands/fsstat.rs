@@ -10,7 +10,7 @@ use runtime::{Bytes, Error, Result};
 
 pub const COMMAND: Command = Command {
     usage: "fsstat",
-    about: "Show the file server's cache and journal, and each client's directory and open files.",
+    about: "Show the file server's cache, journal and mounts, and each client's directory and open files.",
     options: Some(""),
     operands: 0..=0,
     run,
@@ -21,6 +21,16 @@ const PATH: usize = 512;
 
 fn run(job: &mut Job) -> Result<()> {
     print_status(job, &fs::status()?);
+    for (mount, path) in fs::mounts()? {
+        write!(job, "mount {}: {}", mount.id.0, super::mount::line(&mount, &path));
+        match mount.server {
+            Some(pid) => {
+                writeln!(job, ", served by {}, {} requests", ps::label(pid), mount.requests)
+            }
+            None => writeln!(job),
+        }
+    }
+    writeln!(job);
     let (mut from, mut path) = (0, [0; PATH]);
     while let Some(Reply::Session { number, client, cwd, path_length, whole, .. }) =
         ask(Request::Session { from }, Loan::Write(&mut path))?

@@ -1,5 +1,6 @@
 //! `ls`: lists directories.
 
+use crate::found::Found;
 use crate::input::reserve;
 use crate::job::{self, Command, Job, MANY};
 use crate::listing::Listing;
@@ -127,10 +128,14 @@ fn read(job: &Job, directory: &[u8]) -> Result<Listing> {
 /// `directory` is empty for the operands themselves.
 fn print(job: &mut Job, directory: &[u8], listing: &Listing) -> Result<()> {
     let (numbered, marked) = (job.has("i"), job.has("F"));
-    let digits =
-        listing.iter().map(|entry| entry.inode.max(1).ilog10() as usize + 1).max().unwrap_or(0);
+    // A listing's numbers have the mount mixed in. `stat` and debugfs show the file system's own.
+    let inode = |entry: Entry| {
+        Found::link(&path::join(directory, entry.name)).map_or(entry.inode, |file| file.inode)
+    };
+    let numbers = listing.iter().filter(|_| numbered).map(inode);
+    let digits = numbers.map(|inode| inode.max(1).ilog10() as usize + 1).max().unwrap_or(0);
     let number = |entry: Entry, width| {
-        if numbered { format!("{:width$} ", entry.inode) } else { String::new() }
+        if numbered { format!("{:width$} ", inode(entry)) } else { String::new() }
     };
     if job.has("l") {
         return print_long(job, directory, listing, |entry| number(entry, digits));

@@ -19,6 +19,7 @@ mod kill;
 mod ln;
 mod ls;
 mod mkdir;
+mod mount;
 mod mv;
 mod poweroff;
 mod ps;
@@ -35,6 +36,7 @@ mod touch;
 mod tree;
 mod r#true;
 mod truncate;
+mod umount;
 mod wc;
 
 use crate::job::Command;
@@ -60,6 +62,7 @@ pub fn find(name: &[u8]) -> Option<&'static Command> {
         b"ln" => &ln::COMMAND,
         b"ls" => &ls::COMMAND,
         b"mkdir" => &mkdir::COMMAND,
+        b"mount" => &mount::COMMAND,
         b"mv" => &mv::COMMAND,
         b"poweroff" => &poweroff::COMMAND,
         b"ps" => &ps::COMMAND,
@@ -76,6 +79,7 @@ pub fn find(name: &[u8]) -> Option<&'static Command> {
         b"tree" => &tree::COMMAND,
         b"true" => &r#true::COMMAND,
         b"truncate" => &truncate::COMMAND,
+        b"umount" => &umount::COMMAND,
         b"wc" => &wc::COMMAND,
         _ => return None,
     })

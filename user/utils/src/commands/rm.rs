@@ -34,7 +34,8 @@ fn run(job: &mut Job) -> Result<()> {
     })
 }
 
-fn remove_tree(job: &mut Job, operand: &[u8]) -> Result<()> {
+/// Removes a file, or a directory with all that it holds. It moves the working directory.
+pub fn remove_tree(job: &mut Job, operand: &[u8]) -> Result<()> {
     // With its slash, `link/` would lead to the link's target.
     if !fs::symlink_metadata(path::trim(operand))?.is_dir() {
         return fs::remove_file(operand);

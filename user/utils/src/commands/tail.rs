@@ -20,8 +20,11 @@ fn run(job: &mut Job) -> Result<()> {
     let count = parse_size(count).unwrap_or_else(|| job.refuse(count, "not a count"));
     let end = End { count, lines: job.last_of("cn#") != Some(b'c') };
     input::print_each(job, true, |job, mut input| match &mut input.0 {
-        Some(file) => end.seek(file).and_then(|()| input.drain(|bytes| job.print(bytes))),
-        None => end.keep(input).map(|bytes| job.print(bytes)),
+        // A file whose text is made up as it is read has no size to count back from.
+        Some(file) if file.metadata()?.size > 0 => {
+            end.seek(file).and_then(|()| input.drain(|bytes| job.print(bytes)))
+        }
+        _ => end.keep(input).map(|bytes| job.print(bytes)),
     })
 }
 

@@ -70,7 +70,7 @@ pub const BUILTINS: [Builtin; 12] = [
 ];
 
 const SYNTAX: &str = "\
-Syntax:  a; b   a && b   a || b   a &   < in   > out   >> out   2> err   2>&1
+Syntax:  a; b   a | b   a && b   a || b   a &   < in   > out   >> out   2>&1
          'text'   \"text $1\"   NAME=value   $NAME   $?   $!   *.txt   # comment
 Keys:    Tab completes, Up recalls, Ctrl-C stops a command, Ctrl-D leaves
 ";

@@ -14,7 +14,7 @@ use shell::word::Partial;
 /// Commands whose first operand is a command.
 const PREFIXES: [&str; 4] = ["", "help", "privileged", "trace"];
 /// Commands whose operands are directories.
-const DIRECTORY_COMMANDS: [&str; 2] = ["cd", "rmdir"];
+const DIRECTORY_COMMANDS: [&str; 3] = ["cd", "rmdir", "umount"];
 
 pub enum Completion {
     Insert(String),
@@ -32,6 +32,7 @@ pub fn complete(line: &str) -> Completion {
         BUILTINS.iter().for_each(|builtin| choices.offer(builtin.name().into()));
         system::programs().iter().flatten().for_each(|name| choices.offer(name.as_str().into()));
         choices.offer_files("/bin", |is_dir| !is_dir);
+        choices.offer_files("/usr/bin", |is_dir| !is_dir);
     } else {
         let files_too = !DIRECTORY_COMMANDS.contains(&&*word.command);
         let directory = if directory.is_empty() { "." } else { directory };

@@ -3,7 +3,8 @@
 use alloc::format;
 use alloc::string::String;
 use core::fmt::Display;
-use runtime::{Bytes, Error};
+use runtime::{Bytes, Error, fs};
+use sapwood_utils::with_damage;
 
 /// The status after a syntax error or a misused builtin.
 pub const MISUSE: u8 = 2;
@@ -11,6 +12,10 @@ pub const MISUSE: u8 = 2;
 pub const CANNOT_RUN: u8 = 126;
 /// The status of a command that does not exist.
 pub const NOT_FOUND: u8 = 127;
+
+/// What people often look for here, and have on their host.
+const LINUX_COMMANDS: &str = "awk bash cut dash diff du env find gcc git grep gzip less make nano \
+                              printf python3 sed sort sqlite3 tar tee tr uniq vi vim xargs";
 
 pub struct Failure {
     pub message: String,
@@ -27,13 +32,17 @@ impl Failure {
     /// With the status [`MISUSE`], it ends a script as a syntax error does.
     pub fn with(status: u8, subject: &[u8], why: impl Display) -> Failure {
         let subject = Bytes(if subject.is_empty() { b"''" } else { subject });
-        Failure { message: format!("{subject}: {why}"), status, restarted: false }
+        Failure { message: with_damage(format!("{subject}: {why}")), status, restarted: false }
     }
 
     pub fn of_spawn(name: &[u8], error: Error) -> Failure {
         let missing = matches!(error, Error::NotFound | Error::NotADirectory) || name.is_empty();
         if missing && !name.contains(&b'/') {
-            return Failure::with(NOT_FOUND, name, "command not found");
+            let from_linux = LINUX_COMMANDS.split(' ').any(|known| known.as_bytes() == name)
+                && fs::metadata("/usr/bin").is_err();
+            let hint =
+                if from_linux { " (`sapwood --linux` brings the host's programs)" } else { "" };
+            return Failure::with(NOT_FOUND, name, format_args!("command not found{hint}"));
         }
         Failure {
             status: if missing { NOT_FOUND } else { CANNOT_RUN },

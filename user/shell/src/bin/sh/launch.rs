@@ -5,7 +5,7 @@ use crate::streams::Streams;
 use alloc::string::String;
 use alloc::vec::Vec;
 use runtime::fs::File;
-use runtime::process::{Child, Command, Privileges};
+use runtime::process::{self, Child, Command, Privileges};
 use runtime::{Bytes, Error, Result};
 use shell::script::{self, Start};
 
@@ -28,6 +28,7 @@ impl Launch<'_> {
             result => return result.map_err(failed),
         };
         let path = [if name.contains(&b'/') { &b""[..] } else { b"/bin/" }, name].concat();
+        let path = process::locate(&path).map_err(failed)?;
         let mut start = [0; script::START];
         let length = File::open(&path).and_then(|file| file.read_at(&mut start, 0));
         match script::classify(&script::readable(&start[..length.map_err(failed)?])) {
@@ -37,7 +38,7 @@ impl Launch<'_> {
                 self.spawn_as(shell, streams).map_err(failed)
             }
             Start::Foreign(interpreter) => {
-                let why = format_args!("it needs {}, and only sh runs scripts", Bytes(interpreter));
+                let why = format_args!("it needs {}, which is missing", Bytes(interpreter));
                 Err(Failure::with(CANNOT_RUN, name, why))
             }
             Start::Binary => Err(failed(error)),

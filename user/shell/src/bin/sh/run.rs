@@ -33,7 +33,7 @@ pub struct Shell {
     /// The file being run, and how far it has been read.
     pub script: Option<&'static [u8]>,
     pub line_number: usize,
-    /// Standard input was a file, and went with the file server.
+    /// Standard input was a file or a pipe, and went with the file server.
     input_lost: bool,
 }
 
@@ -95,14 +95,17 @@ impl Shell {
     }
 
     fn run_list(&mut self, list: &List) {
-        for (index, (condition, command)) in list.commands.iter().enumerate() {
+        for (index, (condition, pipeline)) in list.pipelines.iter().enumerate() {
             let failed = self.variables.status != 0;
             let skipped = if failed { Condition::Success } else { Condition::Failure };
             if self.stopped || *condition == skipped {
                 continue;
             }
-            self.attempt(true, |shell, streams| shell.execute(command, streams));
-            let untested = index + 1 == list.commands.len();
+            self.attempt(true, |shell, streams| match &pipeline[..] {
+                [command] => shell.execute(command, streams),
+                commands => shell.run_pipeline(commands),
+            });
+            let untested = index + 1 == list.pipelines.len();
             self.stopped |= self.options.stop_on_failure && untested && self.variables.status != 0;
         }
     }
@@ -116,7 +119,7 @@ impl Shell {
         self.jobs.reap();
         let mut restarts = 0..RESTARTS;
         self.variables.status = loop {
-            let mut streams = Streams::inherited(input && !self.input_lost);
+            let mut streams = self.streams(input);
             match action(self, &mut streams) {
                 Ok(status) => break status,
                 Err(Failure { restarted: true, .. }) if restarts.next().is_some() => {
@@ -129,11 +132,21 @@ impl Shell {
                 }
                 Err(failure) => {
                     self.stopped |= failure.status == MISUSE;
-                    streams.complain(format_args!("{}: {}", self.origin(), failure.message));
+                    self.report(&failure, &mut streams);
                     break failure.status;
                 }
             }
         };
+    }
+
+    /// The shell's own streams, or without `input` only its outputs.
+    pub fn streams(&self, input: bool) -> Streams {
+        Streams::inherited(input && !self.input_lost)
+    }
+
+    /// Tells a command's standard error why it did not run.
+    pub fn report(&self, failure: &Failure, streams: &mut Streams) {
+        streams.complain(format_args!("{}: {}", self.origin(), failure.message));
     }
 
     /// Connects to the new file server, and says what has become of the shell's directory.
@@ -237,8 +250,7 @@ impl Shell {
 
     /// Ctrl-C has ended what the shell was waiting for.
     pub fn interrupt(&mut self) {
-        self.stopped = true;
-        if self.interactive {
+        if !core::mem::replace(&mut self.stopped, true) && self.interactive {
             eprintln!("^C");
         }
     }

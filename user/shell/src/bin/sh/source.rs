@@ -5,7 +5,7 @@ use crate::run::Shell;
 use crate::terminal::Terminal;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use runtime::fs::{File, SeekFrom};
+use runtime::fs::{File, Kind, SeekFrom};
 use runtime::io::{self, Read};
 use runtime::{Result, eprintln, process};
 use shell::encoding::Encoding;
@@ -16,7 +16,7 @@ pub struct Abandoned;
 
 pub enum Source {
     Terminal(Box<Terminal>),
-    /// The console, when it is not a terminal. The first line tells the encoding.
+    /// A pipe, or the console when it is not a terminal. The first line tells the encoding.
     Piped(Option<Encoding>),
     Text(Text),
 }
@@ -40,6 +40,9 @@ impl Source {
 
     pub fn standard_input() -> Result<Source> {
         let Some(mut file) = io::stdin().file() else { return Ok(Source::Piped(None)) };
+        if file.metadata()?.kind == Kind::Fifo {
+            return Ok(Source::Piped(None));
+        }
         let (start, mut bytes) = (file.stream_position()?, Vec::new());
         file.read_to_end(&mut bytes)?;
         file.seek(SeekFrom::Start(start))?;
@@ -81,8 +84,9 @@ const LONGEST: usize = 2 * (MAX_LINE + 2);
 fn piped_line(known: Option<Encoding>) -> Result<Vec<u8>> {
     let (mut line, mut piece) = (Vec::new(), [0; 1024]);
     while !known.unwrap_or(Encoding::of(&line)).ends_line(&line) && line.len() < LONGEST {
-        // The console stops after the byte `\n`, which in UTF-16 is half of a character.
-        let room = if line.ends_with(b"\n") { 1 } else { piece.len() };
+        // A pipe knows no lines. The console stops after a `\n`, which in UTF-16 is only half a one.
+        let room =
+            if io::stdin().file().is_some() || line.ends_with(b"\n") { 1 } else { piece.len() };
         match io::stdin().read(&mut piece[..room])? {
             0 => break,
             count => line.extend_from_slice(&piece[..count]),

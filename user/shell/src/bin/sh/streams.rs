@@ -42,13 +42,16 @@ impl Streams {
         path: &[u8],
         open: fn(&[u8]) -> Result<File>,
     ) -> Result<()> {
-        self.targets[stream] = if path == NULL {
-            Target::Null
-        } else {
-            self.files.push(open(path)?);
-            Target::File(self.files.len() - 1)
-        };
+        match path {
+            NULL => self.targets[stream] = Target::Null,
+            _ => self.set(stream, open(path)?),
+        }
         Ok(())
+    }
+
+    pub fn set(&mut self, stream: usize, file: File) {
+        self.targets[stream] = Target::File(self.files.len());
+        self.files.push(file);
     }
 
     pub fn duplicate(&mut self, stream: usize, from: usize) {
