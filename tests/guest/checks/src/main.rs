@@ -1,5 +1,6 @@
 //! Checks that run in the guest. `checks GROUP` runs each case of a group in a process and a
-//! directory of its own, and prints a line for each. A case fails by panicking.
+//! directory of its own, and prints a line for each. A case fails by panicking. `checks conform` is
+//! the same for the suite in `calls`.
 
 #![no_std]
 #![no_main]
@@ -8,10 +9,11 @@ extern crate alloc;
 
 mod calls;
 mod hostile;
+mod mounts;
 mod random;
 mod support;
 
-use calls::{directories, files, full, links, paths, persistence, processes};
+use calls::{persistence, suite};
 use hostile::{authority, exhaustion, faults, foreign_code, hogs, long_calls};
 use runtime::process::Ending;
 use runtime::{env, fs, println};
@@ -25,6 +27,9 @@ fn main() -> i32 {
     let number = |word: &str| word.parse::<u64>().expect("a number");
     match words[..] {
         ["at", address] => support::run_function_at(number(address)),
+        ["conform", directory, ref groups @ ..] => return suite::run(directory, groups),
+        ["serve", ref arguments @ ..] => mounts::servers::serve(arguments),
+        ["prod", server, seeds] => mounts::prod::run(server, number(seeds)),
         ["fill-directory"] => persistence::fill_directory(),
         ["find-after-reboot"] => persistence::find_after_reboot(),
         ["hog", resource] => hogs::hog(resource),
@@ -40,12 +45,6 @@ fn main() -> i32 {
 
 fn group_named(name: &str) -> &'static [Case] {
     match name {
-        "paths" => paths::CASES,
-        "directories" => directories::CASES,
-        "files" => files::CASES,
-        "links" => links::CASES,
-        "processes" => processes::CASES,
-        "full" => full::CASES,
         "faults" => faults::CASES,
         "foreign-code" => foreign_code::CASES,
         "long-calls" => long_calls::CASES,

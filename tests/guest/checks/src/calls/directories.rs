@@ -1,14 +1,15 @@
 //! Making, entering, listing and removing directories.
 
-use crate::support::{cases, in_child, inode, names};
+use super::recorded::{self as fs, File, gives, inode, names};
+use crate::support::{cases, in_child};
 use alloc::format;
 use alloc::vec::Vec;
 use runtime::Error;
-use runtime::fs::{self, File, OpenMode};
+use runtime::fs::OpenMode;
 use runtime::io::{Read, Write};
 
 fn next(directory: &mut File) -> Option<Vec<u8>> {
-    directory.next_entry().unwrap().map(|entry| entry.name.to_vec())
+    directory.next_name().unwrap()
 }
 
 fn fill(directory: &str, count: usize) -> Vec<Vec<u8>> {
@@ -21,26 +22,48 @@ fn fill(directory: &str, count: usize) -> Vec<Vec<u8>> {
     (0..count).map(make).collect()
 }
 
+/// Checks that the file inherits nothing, and returns the two inode numbers.
+pub fn remove_directory_and_make_file() -> (u32, u32) {
+    for name in fill("d", 100) {
+        let path = [b"d/", &name[..]].concat();
+        fs::metadata(&path).and_then(|_| fs::remove(&path)).unwrap();
+    }
+    let old = inode("d/../d/.");
+    // A file system may put off freeing an inode until it commits.
+    fs::remove("d").and_then(|()| fs::sync()).unwrap();
+    let file = File::create("f").unwrap();
+    assert!(!file.is_dir());
+    gives!(fs::read("f").unwrap(), b"");
+    for path in ["f/.", "f/..", "f/file-0000"] {
+        gives!(fs::metadata(path), Err(Error::NotADirectory));
+    }
+    (old, file.inode().unwrap())
+}
+
 cases! {
+    fn file_inherits_nothing_from_a_removed_directory() {
+        remove_directory_and_make_file();
+    }
+
     fn mkdir_makes_only_a_name_that_is_free() {
         fs::create_dir("d").unwrap();
         fs::create_file("f", 0).unwrap();
-        assert_eq!(fs::create_dir("d"), Err(Error::Exists));
-        assert_eq!(fs::create_dir("f"), Err(Error::Exists));
-        assert_eq!(fs::create_file("d", 0), Err(Error::Exists));
+        gives!(fs::create_dir("d"), Err(Error::Exists));
+        gives!(fs::create_dir("f"), Err(Error::Exists));
+        gives!(fs::create_file("d", 0), Err(Error::Exists));
     }
 
     fn failed_chdir_leaves_the_cwd() {
         let here = inode(".");
         fs::create_file("f", 0).unwrap();
-        assert_eq!(fs::set_current_dir("f"), Err(Error::NotADirectory));
-        assert_eq!(fs::set_current_dir("../missing"), Err(Error::NotFound));
-        assert_eq!(inode("."), here);
+        gives!(fs::set_current_dir("f"), Err(Error::NotADirectory));
+        gives!(fs::set_current_dir("../missing"), Err(Error::NotFound));
+        gives!(inode("."), here);
     }
 
     fn readdir_gives_each_name_once_and_no_dots() {
         let made = fill("d", 300);
-        assert_eq!(names("d"), made);
+        gives!(names("d"), made);
     }
 
     fn each_descriptor_lists_from_its_own_position() {
@@ -48,24 +71,24 @@ cases! {
         let (mut one, mut other) = (File::open("d").unwrap(), File::open("d").unwrap());
         let first = next(&mut one);
         assert!(next(&mut one).is_some() && next(&mut one).is_none());
-        assert_eq!(next(&mut other), first);
+        gives!(next(&mut other), first);
     }
 
     fn readdir_fails_on_a_file() {
         let mut file = File::create("f").unwrap();
-        assert_eq!(file.next_entry().err(), Some(Error::NotADirectory));
+        gives!(file.next_name().err(), Some(Error::NotADirectory));
     }
 
     fn directory_opens_and_is_neither_read_nor_written() {
         let mut directory = File::open_as(".", OpenMode::WRITE).unwrap();
         assert!(directory.is_dir() && !File::create("f").unwrap().is_dir());
-        assert_eq!(directory.read(&mut [0]), Err(Error::IsADirectory));
-        assert_eq!(directory.write(b"x"), Err(Error::IsADirectory));
+        gives!(directory.read(&mut [0]), Err(Error::IsADirectory));
+        gives!(directory.write(b"x"), Err(Error::IsADirectory));
     }
 
     fn only_an_empty_directory_is_removed() {
         fs::create_dir_all("d/e").unwrap();
-        assert_eq!(fs::remove("d"), Err(Error::NotEmpty));
+        gives!(fs::remove("d"), Err(Error::NotEmpty));
         fs::remove("d/e").and_then(|()| fs::remove("d")).unwrap();
         assert!(names(".").is_empty());
     }
@@ -78,7 +101,7 @@ cases! {
             seen.push(name);
         }
         seen.sort();
-        assert_eq!(seen, made);
+        gives!(seen, made);
         fs::remove("d").unwrap();
     }
 
@@ -94,32 +117,16 @@ cases! {
             seen.push(name);
         }
         for name in made.iter().skip(1).step_by(2) {
-            assert_eq!(seen.iter().filter(|other| *other == name).count(), 1);
+            gives!(seen.iter().filter(|other| *other == name).count(), 1);
         }
     }
 
     fn listing_does_not_show_a_name_that_another_process_has_removed() {
         fill("d", 2);
         let mut directory = File::open("d").unwrap();
-        assert_eq!(next(&mut directory).unwrap(), b"file-0000");
-        in_child(|| fs::remove("d/file-0001").unwrap());
-        assert_eq!(next(&mut directory), None);
-    }
-
-    fn neighbours_survive_removing_the_first_entry_of_a_second_block() {
-        fs::create_dir("d").unwrap();
-        let (one_block, mut kept) = (fs::metadata("d").unwrap().size, Vec::new());
-        let mut first = None;
-        for name in (0..400).map(|n| format!("{n:03}")) {
-            fs::create_file(format!("d/{name}"), 0).unwrap();
-            if first.is_none() && fs::metadata("d").unwrap().size > one_block {
-                first = Some(name);
-            } else {
-                kept.push(name.into_bytes());
-            }
-        }
-        fs::remove(format!("d/{}", first.unwrap())).unwrap();
-        assert_eq!(names("d"), kept);
+        assert!(next(&mut directory).is_some());
+        in_child(|| fs::remove("d/file-0000").and_then(|()| fs::remove("d/file-0001")).unwrap());
+        gives!(next(&mut directory), None);
     }
 
     fn removed_cwd_refuses_every_relative_path() {
@@ -127,41 +134,28 @@ cases! {
         fs::create_dir("d").and_then(|()| fs::set_current_dir("d")).unwrap();
         let mut open = File::open(".").unwrap();
         fs::remove("../d").unwrap();
-        assert_eq!(next(&mut open), None);
+        gives!(next(&mut open), None);
         for path in [".", "..", "x"] {
-            assert_eq!(File::open(path).err(), Some(Error::NotFound));
-            assert_eq!(fs::set_current_dir(path), Err(Error::NotFound));
-            assert_eq!(fs::create_dir(path), Err(Error::NotFound));
-            assert_eq!(fs::create_file(path, 0), Err(Error::NotFound));
+            gives!(File::open(path).err(), Some(Error::NotFound));
+            gives!(fs::set_current_dir(path), Err(Error::NotFound));
+            gives!(fs::create_dir(path), Err(Error::NotFound));
+            gives!(fs::create_file(path, 0), Err(Error::NotFound));
         }
-        assert_eq!(fs::current_dir(), Err(Error::NotFound));
+        gives!(fs::current_dir(), Err(Error::NotFound));
         fs::set_current_dir(home).unwrap();
     }
 
     fn remade_directory_is_not_the_old_cwd() {
-        fs::create_dir("/a").and_then(|()| fs::set_current_dir("/a")).unwrap();
+        let path = [fs::current_dir().unwrap(), b"/a".into()].concat();
+        fs::create_dir("a").and_then(|()| fs::set_current_dir("a")).unwrap();
         in_child(|| {
-            fs::remove("/a").and_then(|()| fs::create_dir("/a")).unwrap();
-            fs::create_file("/a/f", 0).unwrap();
+            fs::set_current_dir("..").and_then(|()| fs::remove("a")).unwrap();
+            fs::create_dir("a").and_then(|()| fs::create_file("a/f", 0)).unwrap();
         });
-        assert_eq!(File::open("f").err(), Some(Error::NotFound));
-        assert_eq!(fs::create_file("g", 0), Err(Error::NotFound));
-        assert_eq!(names("/a"), [b"f"]);
-    }
-
-    fn file_inherits_nothing_from_the_directory_whose_number_it_takes() {
-        for name in fill("d", 100) {
-            let path = [b"d/", &name[..]].concat();
-            fs::metadata(&path).and_then(|_| fs::remove(&path)).unwrap();
-        }
-        let old = inode("d/../d/.");
-        fs::remove("d").unwrap();
-        let file = File::create("f").unwrap();
-        assert_eq!((file.inode(), file.is_dir()), (Ok(old), false));
-        assert_eq!(fs::read("f").unwrap(), b"");
-        for path in ["f/.", "f/..", "f/file-0000"] {
-            assert_eq!(fs::metadata(path), Err(Error::NotADirectory));
-        }
+        gives!(File::open("f").err(), Some(Error::NotFound));
+        gives!(fs::create_file("g", 0), Err(Error::NotFound));
+        fs::set_current_dir(path).unwrap();
+        gives!(names("."), [b"f"]);
     }
 
     fn depth_has_no_limit_of_its_own() {
@@ -169,6 +163,6 @@ cases! {
         for _ in 0..600 {
             fs::create_dir("level-nine").and_then(|()| fs::set_current_dir("level-nine")).unwrap();
         }
-        assert_eq!(fs::current_dir().unwrap(), [top, b"/level-nine".repeat(600)].concat());
+        gives!(fs::current_dir().unwrap(), [top, b"/level-nine".repeat(600)].concat());
     }
 }

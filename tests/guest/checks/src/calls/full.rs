@@ -1,33 +1,36 @@
-//! A disk with no room left. These cases need a small one.
+//! A file system with no room left. These cases need a small one.
 
-use crate::support::{cases, exists, pattern};
+use super::recorded::{self as fs, File, gives};
+use crate::support::{exists, pattern};
 use alloc::format;
 use runtime::Error;
-use runtime::fs::{self, File};
 use runtime::io::Write;
 
-cases! {
-    fn write_returns_what_fitted_and_mkdir_leaks_nothing() {
-        let (empty, chunk) = (fs::space().unwrap(), pattern(3, 100_000));
-        let (mut file, mut written) = (File::create("f").unwrap(), 0);
-        let last = loop {
-            let count = file.write(&chunk).unwrap();
-            written += count;
-            if count < chunk.len() {
-                break count;
-            }
-        };
-        assert_eq!(file.write(&chunk), Err(Error::NoSpace));
-        assert_eq!(file.metadata().unwrap().size, written as u64);
-        assert!(fs::read("f").unwrap().ends_with(&chunk[..last]));
-        for n in 0..fs::space().unwrap().free_blocks {
-            fs::create_dir(format!("{n}")).unwrap();
+/// Writes the file `f` until no more fits.
+fn fill() {
+    let chunk = pattern(3, 50_000);
+    let (mut file, mut written) = (File::create("f").unwrap(), 0);
+    let last = loop {
+        let count = file.write(&chunk).unwrap();
+        written += count;
+        if count < chunk.len() {
+            break count;
         }
+    };
+    gives!(file.write(&chunk), Err(Error::NoSpace));
+    gives!(file.metadata().unwrap().size, written as u64);
+    assert!(fs::read("f").unwrap().ends_with(&chunk[..last]));
+}
 
+crate::support::cases! {
+    fn write_returns_what_fitted_and_mkdir_leaks_nothing() {
+        let empty = fs::space().unwrap();
+        fill();
+        let made = (0..).take_while(|n| fs::create_dir(format!("{n}")).is_ok()).count();
         let full = fs::space().unwrap();
-        assert_eq!(fs::create_dir("d"), Err(Error::NoSpace));
+        gives!(fs::create_dir("d"), Err(Error::NoSpace));
         assert!(fs::space() == Ok(full) && !exists("d"));
-        drop(file);
+        (0..made).for_each(|n| fs::remove(format!("{n}")).unwrap());
         fs::remove("f").and_then(|()| fs::create_dir("d")).unwrap();
         assert!(fs::space().unwrap().free_blocks + 4 >= empty.free_blocks);
     }
@@ -37,8 +40,8 @@ cases! {
             fs::create_file(format!("{n}"), 0).unwrap();
         }
         let full = fs::space().unwrap();
-        assert_eq!(fs::create_dir("d"), Err(Error::NoSpace));
-        assert_eq!(File::create("f").err(), Some(Error::NoSpace));
+        gives!(fs::create_dir("d"), Err(Error::NoSpace));
+        gives!(File::create("f").err(), Some(Error::NoSpace));
         assert!(fs::space() == Ok(full) && !exists("d"));
         fs::remove("0").and_then(|()| fs::create_dir("d")).unwrap();
     }

@@ -1,9 +1,15 @@
-//! What each file and process call does for a program that means no harm.
+//! The conformance suite: what each file and process call does for a program that means no harm,
+//! on whichever file system it is pointed at. `suite` runs it.
 
-pub mod directories;
-pub mod files;
-pub mod full;
-pub mod links;
-pub mod paths;
+mod directories;
+mod ext;
+mod files;
+mod full;
+mod links;
+mod model;
+mod operations;
+mod paths;
 pub mod persistence;
-pub mod processes;
+mod processes;
+pub mod recorded;
+pub mod suite;

@@ -1,8 +1,8 @@
 //! How paths are read.
 
-use crate::support::{cases, inode, names};
+use super::recorded::{self as fs, File, gives, inode, names};
+use crate::support::cases;
 use alloc::format;
-use runtime::fs::{self, File};
 use runtime::process::Command;
 use runtime::{Error, Result};
 
@@ -19,13 +19,13 @@ const CALLS: [fn(&str) -> Result<()>; 12] = [
     |path| fs::rename(path, "new"),
     |path| fs::hard_link(path, "new"),
     |path| fs::symlink("target", path),
-    |path| Command::from_path(path).spawn().map(drop),
+    |path| fs::note(format_args!("exec({path:?})"), Command::from_path(path).spawn()).map(drop),
 ];
 
 #[track_caller]
 fn every_call_fails(path: &str, error: Error) {
-    for (index, call) in CALLS.iter().enumerate() {
-        assert_eq!(call(path), Err(error), "call {index}");
+    for call in CALLS {
+        gives!(call(path), Err(error));
     }
 }
 
@@ -35,7 +35,7 @@ cases! {
     }
 
     fn path_with_a_nul_byte_is_not_cut_short() {
-        assert_eq!(fs::create_dir("a\0b"), Err(Error::InvalidPath));
+        gives!(fs::create_dir("a\0b"), Err(Error::InvalidPath));
         assert!(names(".").is_empty());
     }
 
@@ -43,64 +43,64 @@ cases! {
         fs::create_dir("d/").unwrap();
         let made = inode("d");
         fs::set_current_dir("d//").unwrap();
-        assert_eq!(inode("."), made);
+        gives!(inode("."), made);
     }
 
     fn dots_and_repeated_slashes_are_followed() {
         fs::create_dir_all("a/b").unwrap();
         let here = fs::current_dir().unwrap();
         let absolute = format!("//{}/./a//b/../b/.", str::from_utf8(&here).unwrap());
-        assert_eq!(inode(&absolute), inode("a/b"));
-        assert_eq!(inode("a/b/../.."), inode("."));
+        gives!(inode(&absolute), inode("a/b"));
+        gives!(inode("a/b/../.."), inode("."));
     }
 
     fn parent_of_the_root_is_the_root() {
         fs::set_current_dir("/../../..").unwrap();
-        assert_eq!(fs::current_dir().unwrap(), b"/");
+        gives!(fs::current_dir().unwrap(), b"/");
     }
 
     fn dot_dot_is_looked_up_and_not_cancelled() {
         fs::create_file("file", 0).unwrap();
-        assert_eq!(File::open("file/").err(), Some(Error::NotADirectory));
-        assert_eq!(File::open("file/.").err(), Some(Error::NotADirectory));
-        assert_eq!(fs::set_current_dir("file/.."), Err(Error::NotADirectory));
-        assert_eq!(fs::set_current_dir("missing/.."), Err(Error::NotFound));
+        gives!(File::open("file/").err(), Some(Error::NotADirectory));
+        gives!(File::open("file/.").err(), Some(Error::NotADirectory));
+        gives!(fs::set_current_dir("file/.."), Err(Error::NotADirectory));
+        gives!(fs::set_current_dir("missing/.."), Err(Error::NotFound));
     }
 
     fn missing_or_wrong_parent_fails() {
         fs::create_file("file", 0).unwrap();
         every_call_fails("missing/x", Error::NotFound);
         every_call_fails("file/x", Error::NotADirectory);
-        assert_eq!(names("."), [b"file"]);
+        gives!(names("."), [b"file"]);
     }
 
     fn root_and_dots_are_neither_made_nor_removed() {
         fs::create_dir_all("d/x").unwrap();
         for path in ["/", ".", "..", "d/."] {
-            assert_eq!(fs::create_dir(path), Err(Error::Exists));
+            gives!(fs::create_dir(path), Err(Error::Exists));
         }
         for path in ["/", "d/.", "d/x/.", "d/x/.."] {
-            assert_eq!(fs::remove(path), Err(Error::InvalidPath));
+            gives!(fs::remove(path), Err(Error::InvalidPath));
         }
-        assert_eq!(names("d"), [b"x"]);
+        gives!(names("d"), [b"x"]);
     }
 
     fn name_of_255_bytes_works_and_a_longer_one_is_refused() {
         let longest = "n".repeat(255);
         fs::create_file(&longest, 0).unwrap();
         every_call_fails(&"n".repeat(256), Error::NameTooLong);
-        assert_eq!(names("."), [longest.as_bytes()]);
+        gives!(names("."), [longest.as_bytes()]);
     }
 
     fn path_of_4096_bytes_works_and_a_longer_one_is_refused() {
         fs::create_dir("./".repeat(2047) + "ab").unwrap();
         every_call_fails(&("./".repeat(2047) + "abc"), Error::PathTooLong);
-        assert_eq!(names("."), [b"ab"]);
+        gives!(names("."), [b"ab"]);
     }
 
     fn names_are_bytes() {
         let name = b"\xff\x01 \n\xc3(";
         fs::create_dir(name).unwrap();
-        assert_eq!(names("."), [name]);
+        gives!(names("."), [name]);
     }
 }

@@ -1,16 +1,17 @@
 //! Starting and awaiting programs, and what they share.
 
-use crate::support::{self, cases, command, exists, in_child, inode, join, pattern, start, until};
+use super::recorded::{self as fs, File, gives, inode};
+use crate::support::{self, cases, command, exists, in_child, join, pattern, start, until};
 use alloc::format;
 use alloc::vec::Vec;
-use runtime::fs::{self, File, OpenMode};
+use runtime::fs::OpenMode;
 use runtime::io::Write;
 use runtime::process::{self, Command, Ending, Stdio};
 use runtime::protocol::ProgramFault;
 use runtime::{Error, env};
 
 /// A program on the disk, most of which is a hole.
-fn install(path: &str) {
+pub fn install(path: &str) {
     fs::write(path, support::executable(40_000)).unwrap();
     File::open_as(path, OpenMode::WRITE).unwrap().set_len(40_000).unwrap();
 }
@@ -29,11 +30,10 @@ cases! {
     }
 
     fn program_runs_by_a_relative_or_an_absolute_path_with_its_tail_in_a_hole() {
-        fs::create_dir("/programs").unwrap();
-        install("/programs/p");
-        assert!(fs::metadata("/programs/p").unwrap().sectors < 16);
-        for path in ["/programs/p", "../programs/./p"] {
-            assert_eq!(Command::new(path).status(), Ok(Ending::Exited(42)));
+        fs::create_dir("programs").unwrap();
+        install("programs/p");
+        for path in [[fs::current_dir().unwrap(), b"/programs/p".into()].concat(), "programs/./p".into()] {
+            gives!(Command::new(path).status(), Ok(Ending::Exited(42)));
         }
     }
 
@@ -42,11 +42,11 @@ cases! {
             .and_then(|()| fs::write("cut", support::executable(9000)))
             .unwrap();
         let failure = |path| Command::new(path).spawn().unwrap_err();
-        assert_eq!(failure("./missing"), Error::NotFound);
-        assert_eq!(failure("./"), Error::IsADirectory);
-        assert_eq!(failure("./text"), Error::BadProgram(ProgramFault::NotElf));
-        assert_eq!(failure("./cut"), Error::BadProgram(ProgramFault::Damaged));
-        assert_eq!(process::wait_any(), Err(Error::NoSuchChild));
+        gives!(failure("./missing"), Error::NotFound);
+        gives!(failure("./"), Error::IsADirectory);
+        gives!(failure("./text"), Error::BadProgram(ProgramFault::NotElf));
+        gives!(failure("./cut"), Error::BadProgram(ProgramFault::Damaged));
+        gives!(process::wait_any(), Err(Error::NoSuchChild));
     }
 
     fn arguments_arrive_as_they_are() {
@@ -54,8 +54,8 @@ cases! {
         let arguments: [&[u8]; 4] = [b"a b", b"", b"\xff\n", &[b'x'; 20_000]];
         let mut echo = Command::new("echo");
         join(echo.args(arguments).stdout(Stdio::File(&output)).spawn().unwrap());
-        assert_eq!(fs::read("output").unwrap(), [arguments.join(&b' '), b"\n".into()].concat());
-        assert_eq!(echo.arg([b'x'; 20_000]).status(), Err(Error::ArgumentsTooLong));
+        gives!(fs::read("output").unwrap(), [arguments.join(&b' '), b"\n".into()].concat());
+        gives!(echo.arg([b'x'; 20_000]).status(), Err(Error::ArgumentsTooLong));
     }
 
     fn running_program_cannot_be_written() {
@@ -66,20 +66,20 @@ cases! {
         fs::write("p", program).unwrap();
         let mut file = File::open_as("p", OpenMode::WRITE).unwrap();
         let child = Command::new("./p").spawn().unwrap();
-        assert_eq!((file.write(b"x"), file.set_len(0)), (Err(Error::Running), Err(Error::Running)));
-        assert_eq!(File::create("p").err(), Some(Error::Running));
+        gives!((file.write(b"x"), file.set_len(0)), (Err(Error::Running), Err(Error::Running)));
+        gives!(File::create("p").err(), Some(Error::Running));
         child.kill().unwrap();
-        assert_eq!(child.wait(), Ok(Ending::Killed));
-        assert_eq!(file.write(b"x"), Ok(1));
+        gives!(child.wait(), Ok(Ending::Killed));
+        gives!(file.write(b"x"), Ok(1));
     }
 
     fn wait_works_once_and_only_for_a_child() {
         let child = start(|| process::exit(-7)).id();
         in_child(|| {
-            assert_eq!(process::wait(process::Pid(env::pid().0 - 1)), Err(Error::NoSuchChild))
+            gives!(process::wait(process::Pid(env::pid().0 - 1)), Err(Error::NoSuchChild))
         });
-        assert_eq!(process::wait(child), Ok(Ending::Exited(-7)));
-        assert_eq!(process::wait(child), Err(Error::NoSuchChild));
+        gives!(process::wait(child), Ok(Ending::Exited(-7)));
+        gives!(process::wait(child), Err(Error::NoSuchChild));
     }
 
     fn exit_and_crash_close_every_file_and_release_the_cwd() {
@@ -88,15 +88,15 @@ cases! {
             core::mem::forget(File::create("f").unwrap());
             fs::remove("f").and_then(|()| fs::remove("../d")).unwrap();
         }
-        let before = (fs::space(), support::in_use());
+        let held = || (runtime::fs::space().map(|space| space.free_inodes), runtime::fs::status().unwrap().open_files);
+        let before = held();
         in_child(hold);
         let crash = command(|| {
             hold();
             support::jump(runtime::abi::process::CODE64, 0);
         });
         assert!(matches!(crash.status(), Ok(Ending::Faulted { .. })));
-        assert_eq!(fs::space(), before.0);
-        assert_eq!(fs::status().unwrap().open_files, 0);
+        gives!(held(), before);
     }
 
     fn spinning_processes_are_preempted() {
@@ -104,7 +104,7 @@ cases! {
         in_child(|| fs::write("f", "progress").and_then(|()| fs::sync()).unwrap());
         for spinner in spinners {
             spinner.kill().unwrap();
-            assert_eq!(spinner.wait(), Ok(Ending::Killed));
+            gives!(spinner.wait(), Ok(Ending::Killed));
         }
     }
 
@@ -136,7 +136,7 @@ cases! {
         fs::write("go", "").unwrap();
         clients.into_iter().for_each(join);
         let log = fs::read("log").unwrap();
-        assert_eq!(log.len() as u32, 6 * ROUNDS * 10);
+        gives!(log.len() as u32, 6 * ROUNDS * 10);
         assert!(log.chunks(10).all(|record| record == [record[0]; 10]));
         assert!(log.windows(2).filter(|pair| pair[0] != pair[1]).count() > 6, "they took turns");
     }

@@ -1,39 +1,16 @@
-//! The file and process calls, in real boots. The cases are in `guest/checks/src/calls`.
+//! The file and process calls, in real boots. The guest's half is in `guest/checks`.
 
+mod conformance;
+mod faulty;
+mod mounts;
+#[path = "../guest/pintos/mod.rs"]
+mod pintos;
+#[path = "../support/mod.rs"]
 mod support;
+
 use sapwood::machine::Boot;
 use std::time::{SystemTime, UNIX_EPOCH};
 use support::System;
-
-#[test]
-fn paths_are_read_as_unix_reads_them() {
-    System::new().check_group("paths");
-}
-
-#[test]
-fn directories_are_made_entered_listed_and_removed() {
-    System::new().check_group("directories");
-}
-
-#[test]
-fn files_are_read_and_written() {
-    System::new().check_group("files");
-}
-
-#[test]
-fn names_are_moved_and_linked() {
-    System::new().check_group("links");
-}
-
-#[test]
-fn processes_are_started_and_awaited() {
-    System::new().check_group("processes");
-}
-
-#[test]
-fn full_disk_gives_errors_and_leaks_nothing() {
-    System::with_size(2 << 20).check_group("full");
-}
 
 #[test]
 fn names_and_inode_numbers_survive_a_reboot() {
