@@ -56,7 +56,9 @@ fn take(top: &Path, step: Step) -> std::io::Result<()> {
 
 fn survives_cut(seed: u64, driver: &str) {
     let mut random = fastrand::Rng::with_seed(seed);
-    let system = System::with_size(16 << 20);
+    let system = System::without_disk();
+    let kind = ["ext3", "ext4"][(seed / 4 + seed / 2) as usize % 2];
+    shell(&system, &format!("$SAPWOOD mkfs sapwood.img --size 16M --type {kind} >log")).ok();
     let line = format!("mkdir work; cd work; churn {seed}");
     let mut running =
         Running::start(system.install("churn").booter().args(["--driver", driver, "-c", &line]));
