@@ -105,7 +105,7 @@ fn sectors_beyond_and_across_128_gib_are_reached() {
 #[test]
 #[ignore = "long"]
 fn a_stock_file_system_of_200_gib_works_at_its_far_end() {
-    for driver in ["ide", "ide-pio", "virtio", "ahci"] {
+    for driver in ["ide", "ide-pio", "virtio", "ahci", "nvme"] {
         let system = System::without_disk();
         shell(
             &system,

@@ -27,13 +27,22 @@ impl Accelerator {
     pub fn check(self) -> Result<()> {
         match self {
             Accelerator::Tcg => Ok(()),
-            Accelerator::Kvm => check_kvm(Path::new("/dev/kvm")),
+            Accelerator::Kvm => {
+                let processor = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+                check_kvm(Path::new("/dev/kvm"), &processor)
+            }
         }
     }
 }
 
-fn check_kvm(device: &Path) -> Result<()> {
+/// `processor` is what Linux says about the host's.
+fn check_kvm(device: &Path, processor: &str) -> Result<()> {
     ensure!(cfg!(target_arch = "x86_64"), "KVM needs an x86-64 host; leave out --accel kvm");
+    // Some virtual hosts offer a KVM that works without these, but it cannot run this kernel.
+    ensure!(
+        processor.split_whitespace().any(|flag| flag == "vmx" || flag == "svm"),
+        "KVM is not available: the processor has neither VT-x nor AMD-V; leave out --accel kvm"
+    );
     let Err(error) = File::options().read(true).write(true).open(device) else { return Ok(()) };
     let advice = match error.kind() {
         ErrorKind::PermissionDenied => "ask for access to it, or leave out --accel kvm",
@@ -49,8 +58,15 @@ mod tests {
     #[test]
     fn missing_kvm_is_one_line_with_advice() {
         let folder = tempfile::tempdir().unwrap();
-        let message = format!("{:#}", check_kvm(&folder.path().join("kvm")).unwrap_err());
-        assert!(message.starts_with("KVM ") && message.ends_with("; leave out --accel kvm"));
-        assert_eq!(message.lines().count(), 1);
+        let (missing, present) = (folder.path().join("missing"), folder.path().join("kvm"));
+        File::create(&present).unwrap();
+        for (device, processor) in
+            [(&missing, "flags : fpu vmx"), (&present, "flags : fpu svm_lock")]
+        {
+            let message = format!("{:#}", check_kvm(device, processor).unwrap_err());
+            assert!(message.starts_with("KVM ") && message.ends_with("; leave out --accel kvm"));
+            assert_eq!(message.lines().count(), 1);
+        }
+        assert_eq!(check_kvm(&present, "flags : svm").is_ok(), cfg!(target_arch = "x86_64"));
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::machines::run_under;
 use crate::support::{DEADLINE, System};
-use crate::{boot, numbers};
+use crate::{boot, each, numbers};
 use sapwood::machine::Boot;
 use sapwood::machine::shares::BootMount;
 use std::io::{BufRead, BufReader, Write};
@@ -15,12 +15,14 @@ fn a_missing_part_of_the_machine_is_named() {
     let system = System::new();
     for (script, options, part) in [
         (r#"qemu "$@" -machine hpet=off"#, &[][..], "a clock (HPET)"),
+        (r#"qemu "$@" -machine pic=off"#, &[], "an interrupt controller (8259)"),
         (r#"qemu "$@" -machine pit=off"#, &[], "a timer (PIT)"),
         (r#"qemu "${@/#intel-iommu*/pci-testdev,addr=9}""#, &["--iommu"], "an IOMMU"),
     ] {
         let run = run_under(&system, script, options, "true");
         let message = format!("sapwood: the machine lacks {part}");
         assert!(run.status == 125 && run.stderr.starts_with(&message), "{run:?}");
+        assert_eq!(run.stderr.lines().count(), 1, "{run:?}");
     }
 }
 
@@ -28,8 +30,8 @@ fn a_missing_part_of_the_machine_is_named() {
 fn only_memory_that_the_map_lists_is_used() {
     let system = System::new();
     let script = r#"qemu "$@" -machine max-ram-below-4g=48M"#;
-    let line = "seq 200000 > f; for n in $(seq 30); do cp f $n; done; cmp f 30";
-    run_under(&system, script, &["--mem", "512"], line).ok();
+    let line = format!("seq 200000 > f; {} cmp f 30", each(30, "cp f #"));
+    run_under(&system, script, &["--mem", "512"], &line).ok();
     assert!(system.read("30") == numbers(200_000));
 }
 
@@ -44,7 +46,7 @@ fn while_busy(
     let path = |name| system.folder().join(name);
     let listener = UnixListener::bind(path("socket")).unwrap();
     let socket = format!("unix:{}", path("socket").display());
-    let line = "> /host/busy; until test -e /host/enough; do seq 3000 > f; sync; done; wc -l < f";
+    let line = "ln -s /host/enough /stop; > /host/busy; disks write 1"; // it checks its own files
     let arguments =
         [option, &socket, "-D", path("log").to_str().unwrap(), "-d", events].map(String::from);
     let run = thread::scope(|scope| {
@@ -67,7 +69,7 @@ fn while_busy(
             ..boot("nvme", &["sh", "-c", line])
         })
     });
-    assert!(run.status == 0 && run.text() == "3000\n" && run.stderr.is_empty(), "{run:?}");
+    assert!(run.ok().contains("file "));
     system.fsck();
     fs::read_to_string(path("log")).unwrap_or_default()
 }

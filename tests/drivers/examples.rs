@@ -17,6 +17,29 @@ fn the_example_driver_serves_and_is_restarted_without_its_file() {
 }
 
 #[test]
+fn a_driver_from_the_host_boots_the_system_and_a_bad_file_is_named() {
+    let system = System::with_size(8 << 20);
+    let driver = program("tiny-ide");
+    for (name, bytes) in [("my, ide", &driver[..]), ("text", b"fn main"), ("cut", &driver[..200])] {
+        std::fs::write(system.folder().join(name), bytes).unwrap();
+    }
+    let line = "echo hi > f; sync; driver kill; dropcache; cat f; driver";
+    let text = system.run_with(&["--driver", "./my, ide", "--iommu"], line).ok();
+    assert!(text.starts_with("hi\nactive:   my, ide ("), "{text}");
+    for (path, reason) in [
+        ("./missing", "./missing: No such file"),
+        ("./", "./: not a regular file"),
+        ("./text", "./text: not an executable"),
+        ("./cut", "cut: cannot be run: the file is damaged"),
+    ] {
+        for option in ["--driver", "--layer"] {
+            let run = system.run_with(&[option, path], "true");
+            assert!(run.status == 125 && run.stderr.contains(reason), "{run:?}");
+        }
+    }
+}
+
+#[test]
 fn the_manual_lists_that_driver_as_it_is() {
     assert!(include_str!("../../docs/drivers.md").contains(&format!("```rust\n{LISTING}```\n")));
     assert!(LISTING.lines().count() < 100);

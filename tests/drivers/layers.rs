@@ -1,7 +1,7 @@
 //! Layers: the three that are built in, the manual's example, and what a push and a pop refuse.
 
 use crate::support::{System, capture, program};
-use crate::{blkdebug, boot, failing, numbers};
+use crate::{blkdebug, boot, each, each_at_once, failing, numbers};
 use sapwood::disk::Image;
 use sapwood::machine::Boot;
 use serde_json::json;
@@ -55,8 +55,7 @@ fn a_dead_snapshot_turns_the_disk_read_only_and_shows_no_old_bytes() {
 
 #[test]
 fn a_snapshot_that_runs_out_of_memory_says_so_and_the_system_goes_on() {
-    let line =
-        "seq 200000 > f; for n in 1 2 3 4 5 6 7 8 9 10 11 12; do cp f $n; done; sync; echo alive";
+    let line = format!("seq 200000 > f; {} sync; echo alive", each(12, "cp f #"));
     let run = System::new().run_with(&["--layer", "snapshot", "--mem", "32"], line);
     assert_eq!(run.text(), "alive\n", "{run:?}");
     assert!(run.stderr.starts_with("sapwood: snapshot: no memory is left"), "{run:?}");
@@ -105,10 +104,10 @@ fn a_mirror_carries_on_when_either_disk_fails_and_says_so() {
 
 #[test]
 fn a_power_cut_drops_unflushed_writes_and_keeps_what_was_synced() {
-    let line = "for n in 1 2 3 4 5 6 7 8 9; do seq ${n}000 > $n && sync && echo $n; done; kill faulty; sync";
+    let line = each(9, "seq #000 > # && sync && echo #") + "kill faulty; sync";
     for layer in ["faulty cut=20", "faulty cut=27 survive=50 seed=3"] {
         let system = System::with_size(SIZE);
-        let run = system.run_with(&["--layer", layer], line);
+        let run = system.run_with(&["--layer", layer], &line);
         assert!(run.status == 125 && run.stderr.contains("faulty: the power is cut"), "{run:?}");
         system.ok("true");
         system.fsck();
@@ -121,17 +120,47 @@ fn a_power_cut_drops_unflushed_writes_and_keeps_what_was_synced() {
 #[test]
 fn seeded_errors_repeat_and_delays_delay() {
     let system = System::with_size(SIZE);
-    system.ok("for n in $(seq 20); do echo $n > $n; done");
+    system.ok(each(20, "echo # > #"));
     let failures = |seed: u32| {
         let push = format!("driver push faulty read-errors=30 delay=100 seed={seed}");
         let started = std::time::Instant::now();
-        let run = system.run(format!("{push}; cat $(seq 20)"));
+        let run = system.run(format!("{push}; {}", each(20, "cat #")));
         assert!(started.elapsed().as_millis() > 500);
         assert!(!run.stdout.is_empty() && run.stderr.contains("input/output error"), "{run:?}");
         run.text()
     };
     assert_eq!(failures(1), failures(1));
     assert_ne!(failures(1), failures(2));
+}
+
+#[test]
+fn a_layer_that_fails_with_unflushed_writes_is_restarted_unnoticed() {
+    each_at_once([("panic", "sapwood: shaky: panicked at "), ("spin", "")], |(flaw, complaint)| {
+        let system = System::with_size(SIZE);
+        system.write("shaky", program("shaky"));
+        let run = system.run(format!("driver push ./shaky {flaw}; seq 30000 > f; sync; driver"));
+        assert!(run.status == 0 && run.text().contains(", 1 restarts)"), "{run:?}");
+        assert!(run.stderr.starts_with(complaint), "{run:?}");
+        assert_eq!(run.stderr.is_empty(), complaint.is_empty(), "{run:?}");
+        assert!(system.read("f") == numbers(30_000));
+        system.fsck();
+    });
+}
+
+#[test]
+fn another_disk_takes_layers_while_mounted_and_forgets_a_snapshot_when_not() {
+    let (system, second) = (System::with_size(SIZE), System::with_size(SIZE));
+    let line = "mount disk1 /d; seq 300000 > /d/f &
+        driver --disk 1 push faulty; driver --disk 1 push faulty; driver --disk 1 swap nvme
+        driver --disk 1 pop; driver --disk 1 pop; wait; umount /d
+        driver --disk 1 push snapshot; mount disk1 /d; rm /d/f; sync; driver --disk 1 pop
+        umount /d; driver --disk 1 pop; mount disk1 /d; wc -l < /d/f";
+    let run = system
+        .run_with(&["--disk", "sapwood.img", "--disk", second.disk().to_str().unwrap()], line);
+    assert_eq!(run.text(), "300000\n", "{run:?}");
+    assert_eq!(run.stderr, "driver: pop: the disk is in use, and only the layer has its changes\n");
+    assert!(second.read("f") == numbers(300_000));
+    second.fsck();
 }
 
 #[test]

@@ -76,6 +76,11 @@ fn count(text: &str, label: &str) -> u64 {
     field(text, label).parse().unwrap()
 }
 
+/// The shell's commands that repeat `command` with each number up to `last` in the place of `#`.
+fn each(last: u32, command: &str) -> String {
+    (1..=last).map(|number| command.replace('#', &number.to_string()) + "; ").collect()
+}
+
 /// What `seq last` prints.
 fn numbers(last: u32) -> Vec<u8> {
     (1..=last).flat_map(|number| format!("{number}\n").into_bytes()).collect()

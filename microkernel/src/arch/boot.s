@@ -43,7 +43,7 @@ boot_gdt_pointer:
 // Stops with a message unless `cpuid` reports this bit of edx.
 .macro require leaf, bit, name
     .pushsection .rodata.features, "a"
-    feature_\@: .asciz "\nerror the processor lacks \name, which Sapwood needs\n"
+    feature_\@: .asciz "\nerror the processor lacks \name, which Sapwood needs\nexit 125\n"
     .popsection
     mov esi, offset feature_\@ - BASE
     mov eax, \leaf & 0x80000000 // the first leaf of each group says which others exist

@@ -95,7 +95,7 @@ fn panic(info: &core::panic::PanicInfo) -> ! {
 
 /// Stops with a message that names a missing part of the machine.
 fn lack(part: &str) -> ! {
-    let _ = writeln!(Log, "\nerror the machine lacks {part}, which Sapwood needs");
+    let _ = writeln!(Log, "\nerror the machine lacks {part}, which Sapwood needs\nexit 125");
     power_off()
 }
 
