@@ -70,7 +70,7 @@ impl Kernel {
         let caller = Caller::new(process.pid, process.serial);
         let lent = process.context.words[word::LENT_LENGTH];
         let process = &mut self.processes[server];
-        process.calls = process.calls.wrapping_add(1);
+        process.take_event(Letter::NONE);
         let words = &mut process.context.words;
         words[word::PEER] = caller.0;
         words[word::BADGE] = badge.0;

@@ -14,7 +14,7 @@ use zerocopy::IntoBytes;
 impl Kernel {
     pub fn launch_supervisor(&mut self, machine: &Machine) -> Result<(), Error> {
         let pages = self.frames.total;
-        let pool = self.frames.set_aside((pages * 3 / 8).min(MAX_POOL_PAGES));
+        let pool = self.frames.set_aside((pages * 5 / 16).min(MAX_POOL_PAGES));
         self.trace.use_ring(self.frames.set_aside_bytes((pages / 64).min(MAX_TRACE_PAGES)));
         let info = BootInfo { clock: self.clock, image: machine.image_region, pool };
 

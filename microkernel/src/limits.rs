@@ -14,7 +14,7 @@ pub const POST_BACKLOG: u16 = 8;
 /// Pages that only the holders of `Rights::RESERVE` can take: enough to restart a server, and for
 /// the shell to run `ps` and `kill`.
 pub const RESERVED_PAGES: u64 = 512;
-/// The supervisor's pool is three eighths of memory, up to this many pages.
+/// The supervisor's pool is five sixteenths of memory, up to this many pages.
 pub const MAX_POOL_PAGES: u64 = 32 * 1024;
 /// The trace's ring is a sixty-fourth of memory, up to this many pages.
 pub const MAX_TRACE_PAGES: u64 = 1024;

@@ -1,7 +1,8 @@
 //! Events that arrive while their receiver is busy. They wait in one queue, oldest first.
 //!
 //! The queue cannot overflow: a slot has at most one call, answer or exit in it, and room for the
-//! other letters is reserved when a handle is minted or a post is accepted.
+//! other letters is reserved when a handle is minted or a post is accepted. A letter that a
+//! [successor](crate::successor) is told again takes one more place for each slot at most.
 
 use crate::Kernel;
 use crate::limits::{MAX_BADGES, POST_BACKLOG, PROGRAM_BACKLOG, PROGRAM_BADGES};
@@ -13,6 +14,7 @@ use abi::trace::Kind;
 use heapless::Vec;
 
 #[derive(Clone, Copy, PartialEq)]
+#[repr(u8)]
 pub enum Letter {
     /// This process is `Sending`; its message is still in its registers.
     Call(Slot),
@@ -24,11 +26,16 @@ pub enum Letter {
     Answer(Slot),
 }
 
+impl Letter {
+    /// No letter. It is all zeros, as an empty process must be.
+    pub const NONE: Letter = Letter::Call(Slot::NONE);
+}
+
 #[repr(C)]
 pub struct Queue {
     /// The living handles, and the posts and `Gone` letters that are not yet read.
     pub reserved: usize,
-    letters: Vec<(Slot, Letter), { SLOTS + MAX_BADGES }>,
+    letters: Vec<(Slot, Letter), { 2 * SLOTS + MAX_BADGES }>,
 }
 
 impl Queue {
@@ -79,6 +86,17 @@ impl Kernel {
         assert!(self.mail.letters.push((server, letter)).is_ok(), "room was reserved");
     }
 
+    /// Queues a letter ahead of all others, for a server that is not running.
+    pub fn send_mail_first(&mut self, server: Slot, letter: Letter) {
+        self.processes[server].unread += 1;
+        assert!(self.mail.letters.insert(0, (server, letter)).is_ok(), "it has been in the queue");
+    }
+
+    /// Whether the supervisor is yet to hear of this process's last end.
+    pub fn is_end_unheard(&self, slot: Slot) -> bool {
+        self.mail.letters.contains(&(Slot::SUPERVISOR, Letter::Exit(slot)))
+    }
+
     /// Puts the oldest letter for `server` into its registers. Returns whether there was one.
     pub fn read_mail(&mut self, server: Slot) -> bool {
         while let Some(index) = self.mail.letters.iter().position(|(to, _)| *to == server) {
@@ -96,6 +114,7 @@ impl Kernel {
         let (kind, peer, badge, head) = match letter {
             Letter::Call(client) => return self.take_queued_call(client, server),
             Letter::Answer(stand_in) => {
+                self.processes[server].take_event(Letter::NONE);
                 self.report_errand(stand_in, server);
                 return true;
             }
@@ -103,13 +122,17 @@ impl Kernel {
             Letter::Gone(badge) => (EventKind::Gone, 0, badge, [0; 4]),
             Letter::Exit(slot) => {
                 let dead = &mut self.processes[slot];
-                dead.state = State::Free;
+                // A lasting one is new again, and keeps its slot.
+                if dead.state == State::Dead {
+                    dead.state = State::Free;
+                }
                 let [.., a, b, c, d] = dead.context.words;
                 (EventKind::Exit, dead.pid.0.into(), Badge(0), [a, b, c, d])
             }
         };
         if kind != EventKind::Exit {
             self.mail.unreserve();
+            self.processes[server].take_event(letter);
         }
         let words = &mut self.processes[server].context.words;
         words[0] = 0;

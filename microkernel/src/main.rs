@@ -22,6 +22,7 @@ mod memory;
 mod pieces;
 mod process;
 mod scheduler;
+mod successor;
 mod syscall;
 mod trace;
 

@@ -37,7 +37,7 @@ impl Slot {
         Slot((pid.0 as usize % MAX_PROCESSES) as u16)
     }
 
-    pub fn all() -> impl Iterator<Item = Slot> {
+    pub fn all() -> impl DoubleEndedIterator<Item = Slot> {
         (1..SLOTS as u16).map(Slot)
     }
 
@@ -55,6 +55,11 @@ impl Slot {
             0 => Slot::of(caller.pid()),
             number => Slot(MAX_PROCESSES as u16 - 1 + number),
         }
+    }
+
+    /// The serial that [`Self::serial_after`] turns into this one.
+    pub fn serial_before(serial: u32) -> u32 {
+        serial.wrapping_sub(SERIAL_STEP)
     }
 
     /// The serial of this slot's next call.
@@ -78,8 +83,10 @@ pub struct Process {
     pub peer: Slot,
     /// Differs from call to call, so that a late reply cannot answer a later one.
     pub serial: u32,
-    /// Counts the calls that it has taken.
+    /// Counts the calls and other events that it has taken.
     pub calls: u32,
+    /// Its last event, if nothing else would remember that.
+    pub in_hand: Letter,
     /// How many letters wait for it.
     pub unread: u16,
     /// Whether it keeps the trace running.
@@ -112,6 +119,7 @@ impl Process {
             peer: Slot::NONE,
             serial: 0,
             calls: 0,
+            in_hand: Letter::NONE,
             unread: 0,
             tracing: false,
             alerted: false,
@@ -125,6 +133,10 @@ impl Process {
 
     pub fn require(&self, right: Rights) -> Result<(), Error> {
         if self.rights.contains(right) { Ok(()) } else { Err(Error::Denied) }
+    }
+
+    pub fn take_event(&mut self, letter: Letter) {
+        (self.calls, self.in_hand) = (self.calls.wrapping_add(1), letter);
     }
 
     pub fn is_blocked(&self) -> bool {
@@ -213,12 +225,20 @@ impl Kernel {
     /// Ends a process and frees all that it held. Its slot is free once the supervisor has heard.
     pub fn end(&mut self, slot: Slot, ending: Ending) {
         assert!(slot != Slot::SUPERVISOR, "the supervisor ended: {ending}");
+        let lasts = self.processes[slot].rights.contains(Rights::LASTING);
+        if lasts && self.is_end_unheard(slot) {
+            return;
+        }
         let words = self.processes[slot].fault.unwrap_or(ending.to_words());
         self.trace_bytes(Kind::Exit, slot, words.as_bytes());
         self.withdraw(slot);
-        self.processes[slot].state = State::Dead;
-        self.discard_mail(slot);
-        self.fail_callers(slot);
+        self.processes[slot].state = if lasts { State::New } else { State::Dead };
+        if lasts {
+            self.keep_for_successor(slot);
+        } else {
+            self.discard_mail(slot);
+            self.fail_callers(slot);
+        }
         self.close_all(slot);
         self.release_interrupt(slot);
         self.set_tracing(slot, false);
@@ -226,7 +246,15 @@ impl Kernel {
 
         let process = &mut self.processes[slot];
         self.ports.release(&mut process.ports);
-        process.space.destroy(&mut self.frames);
+        if lasts {
+            process.space.destroy_but_kept(&mut self.frames);
+            let space = core::mem::replace(&mut process.space, Space::none());
+            let Process { pid, state, priority, rights, unread, serial, .. } = *process;
+            *process =
+                Process { pid, state, priority, rights, unread, serial, space, ..Process::empty() };
+        } else {
+            process.space.destroy(&mut self.frames);
+        }
         process.context.words[word::HEAD..].copy_from_slice(&words);
         self.send_mail(Slot::SUPERVISOR, Letter::Exit(slot));
     }

@@ -23,6 +23,8 @@ pub const PROGRAM: u64 = 0x1_0010_0000;
 pub const HEAP: u64 = 0x1_3000_0000;
 /// Granted memory (registers, DMA, shared windows) is mapped from here up.
 pub const GRANTS: u64 = 0x4_0000_0000;
+/// The last gigabyte. What a [lasting](crate::process::Rights::LASTING) process maps here outlives it.
+pub const KEPT: u64 = USER_END - (1 << 30);
 /// The end of user memory.
 pub const USER_END: u64 = 0x80_0000_0000;
 

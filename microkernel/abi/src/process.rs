@@ -42,6 +42,9 @@ bitflags::bitflags! {
         const TRACE = 4;
         /// Add notes to the trace.
         const ANNOTATE = 8;
+        /// When it ends, become a new process with the same number, mail, callers and
+        /// [kept](crate::memory::KEPT) memory.
+        const LASTING = 16;
     }
 }
 

@@ -58,6 +58,14 @@ impl Pic {
     pub fn set_open(&mut self, line: u8, open: bool) {
         self.open = self.open & !(1 << line) | u16::from(open) << line;
         let [first, second] = (!self.open).to_le_bytes();
-        if line < 8 { write_port(FIRST + 1, first) } else { write_port(SECOND + 1, second) }
+        if line < 8 {
+            return write_port(FIRST + 1, first);
+        }
+        if !open {
+            // The first controller hears the second only when its signal rises. With another line
+            // pending there it would stay up for ever, so let it fall.
+            write_port(SECOND + 1, 0xff);
+        }
+        write_port(SECOND + 1, second);
     }
 }

@@ -7,7 +7,7 @@ use super::frames::{Frames, OWNED, TABLE};
 use super::{DEVICE_MEMORY, PHYSICAL_BASE, physical};
 use crate::limits::PIECE_PAGES;
 use abi::Error;
-use abi::memory::{Access, PAGE, USER_END, USER_START};
+use abi::memory::{Access, KEPT, PAGE, USER_END, USER_START};
 use core::cell::Cell;
 use core::ops::Range;
 use x86_64::PhysAddr;
@@ -52,6 +52,15 @@ pub fn pages_of(address: u64, length: u64) -> Result<Range<u64>, Error> {
 fn entry_in<'a>(table: u64, level: u32, page: u64) -> &'a mut PageTableEntry {
     // SAFETY: callers pass a table of a live space, and hold one entry at a time.
     unsafe { &mut (&mut *physical::<PageTable>(table))[(page >> (9 * level)) as usize % 512] }
+}
+
+/// How many pages a space owns at and under an entry, with `levels` of tables under that.
+fn count_owned(entry: &PageTableEntry, levels: u32) -> u64 {
+    let below = |index| count_owned(entry_in(entry.addr().as_u64(), 0, index), levels - 1);
+    match entry.flags().contains(OWNED) {
+        true if levels > 0 => 1 + (0..512).map(below).sum::<u64>(),
+        owned => owned.into(),
+    }
 }
 
 /// A page that nobody may touch stays present, so that it keeps its content.
@@ -216,6 +225,24 @@ impl Space {
         // SAFETY: the tables are not in use, and the space forgets them.
         unsafe { frames.release(&root, self.pages) };
         *self = Space::none();
+    }
+
+    /// Frees all but the last gigabyte, where [`KEPT`] memory is. The space must not be active.
+    pub fn destroy_but_kept(&mut self, frames: &mut Frames) {
+        const GIGABYTE: usize = 1 << 18;
+        let top = entry_in(self.root, 3, 0);
+        if top.is_unused() {
+            return;
+        }
+        let gigabyte = |page| entry_in(top.addr().as_u64(), 2, page);
+        let kept = 2 + count_owned(gigabyte(KEPT / PAGE), 2);
+        let mut freed = core::mem::replace(&mut self.pages, kept) - kept;
+        for entry in (0..KEPT / PAGE).step_by(GIGABYTE).map(gigabyte) {
+            // SAFETY: the tables are not in use, and the space forgets them.
+            unsafe { frames.release(entry, core::mem::take(&mut freed)) };
+            entry.set_unused();
+        }
+        self.recent.set(NO_PAGE);
     }
 
     /// The kernel's pointer to a user's byte, and how much of `length` lies in that page.

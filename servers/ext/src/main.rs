@@ -9,10 +9,14 @@
 
 extern crate alloc;
 
+mod keeper;
+
 use alloc::vec::Vec;
 use block::{Part, Sector, Tenant};
 use ext3::limits::MIN_MEMORY;
 use ext3::{Ext, MountOptions};
+use keeper::Records;
+use runtime::mounted::Keeper;
 use runtime::time::Instant;
 use runtime::{Error, Result, abi, env, mounted, process, system};
 
@@ -23,13 +27,19 @@ const MAX_MEMORY: usize = 64 << 20;
 
 fn main() -> Result<()> {
     let name = env::args().nth(1).and_then(|word| str::from_utf8(word).ok());
-    let ext = mount(name.unwrap_or_default(), env::args().any(|word| word == b"-r"));
+    let read_only = env::args().any(|word| word == b"-r");
+    let ready = Records::open().and_then(|(mut records, last)| {
+        let ext = mount(name.unwrap_or_default(), read_only, &mut records, last.is_some())?;
+        records.after(&ext, &last.flatten());
+        records.0.report_up().map(|()| (ext, last.flatten(), records))
+    });
     // `mount` waits to hear this. After a restart nobody does.
-    let _ = process::report_loaded(ext.as_ref().map(drop).map_err(|error| *error));
-    mounted::serve(ext?)
+    let _ = process::report_loaded(ready.as_ref().map(drop).map_err(|error| *error));
+    let (ext, last, mut records) = ready?;
+    mounted::serve_from(ext, last, &mut records)
 }
 
-fn mount(name: &str, read_only: bool) -> Result<Ext<Tenant>> {
+fn mount(name: &str, read_only: bool, records: &mut Records, inherited: bool) -> Result<Ext<Tenant>> {
     let say = |news: &dyn core::fmt::Display| system::log_error(format_args!("{name}: {news}"));
     let explain = |error: ext3::Error| {
         say(&error);
@@ -40,18 +50,14 @@ fn mount(name: &str, read_only: bool) -> Result<Ext<Tenant>> {
     let disk = join()?;
     let options =
         MountOptions { memory: take_memory()?, read_only, now: Instant::now().unix_time() };
-    let mut ext = match partition {
-        None => Ext::mount(disk, options),
-        Some(partition) => {
-            // A damaged table can give two partitions the same sectors.
-            let volume = ext3::probe_partition(join()?, partition).map_err(explain)?;
-            disk.reserve(volume.start..Sector(volume.start.0 + volume.sectors))?;
-            Ext::mount_partition(disk, partition, options)
-        }
+    if let Some(partition) = partition {
+        // A damaged table can give two partitions the same sectors.
+        let volume = ext3::probe_partition(join()?, partition).map_err(explain)?;
+        disk.reserve(volume.start..Sector(volume.start.0 + volume.sectors))?;
     }
-    .map_err(explain)?;
+    let mut ext = records.0.mount(disk, partition, options, inherited).map_err(explain)?;
     ext.set_clock(|| Instant::now().date());
-    ext.warnings().for_each(|warning| say(&warning));
+    ext.warnings().filter(|_| !inherited).for_each(|warning| say(&warning));
     ext.failure().inspect(|failure| say(&format_args!("{failure}; it is mounted read-only")));
     Ok(ext)
 }

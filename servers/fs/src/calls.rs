@@ -13,6 +13,7 @@ use alloc::vec::Vec;
 use runtime::ipc::{self, Caller, Incoming, Lent};
 use runtime::protocol::fs::{Note, Reply};
 use runtime::{Error, Result, abi};
+use serde::{Deserialize, Serialize};
 use vfs::{Climb, MountId, Node, Progress};
 
 /// A client's call, and how far it has got.
@@ -38,7 +39,7 @@ pub struct Call {
 }
 
 /// What a call waits for.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Wait {
     /// The root disk.
     Disk,
@@ -59,7 +60,7 @@ pub enum Wait {
 }
 
 pub struct Parked {
-    call: Call,
+    pub call: Call,
     message: Vec<u8>,
     /// What it holds, so that its walks go on in the same files.
     held: [Option<Node>; 3],
@@ -90,14 +91,37 @@ impl Server {
             cursor: None,
             wait: Wait::Disk,
         };
-        match self.run(&mut call, message) {
-            Err(Error::WouldWait) if call.wait != Wait::Never => {
-                // A client that gives up again and again must not fill the list.
-                self.drop_calls(|other| other.caller.pid() == caller.pid());
-                self.park(call, message.to_vec(), self.parked.len()).err().map(Err)
+        match self.recall(&mut call) {
+            None if call.wait == Wait::Transit => None,
+            None => {
+                let reply = self.run_or_park(call, message, None);
+                match &reply {
+                    Some(reply) => self.keep(Some((caller, reply))),
+                    None if traced => ipc::note(&Note::For { client: None }),
+                    None => {}
+                }
+                reply
             }
-            reply => Some(reply),
+            known => known,
         }
+    }
+
+    /// Returns the answer, or parks the call: last, unless it had a `place` in the list.
+    fn run_or_park(
+        &mut self,
+        mut call: Call,
+        message: &[u8],
+        place: Option<usize>,
+    ) -> Option<Result<Reply>> {
+        let reply = self.run(&mut call, message);
+        if !matches!(reply, Err(Error::WouldWait)) || call.wait == Wait::Never {
+            return Some(reply);
+        }
+        if place.is_none() {
+            // A client that gives up again and again must not fill the list.
+            self.drop_calls(|other| other.caller.pid() == call.caller.pid());
+        }
+        self.park(call, message.to_vec(), place.unwrap_or(self.parked.len())).err().map(Err)
     }
 
     /// Runs a call once. If it has to wait, `call.wait` says for what.
@@ -108,15 +132,9 @@ impl Server {
         {
             mount.system.resume();
         }
-        let request = postcard::from_bytes(message).map_err(|_| Error::BadMessage)?;
-        let mut reply = self.note_cwd(call, request).and_then(|()| self.dispatch(call, request));
-        if let Err(Error::MountFailed(_)) = reply
-            && self.mend_mounts()
-            && !core::mem::replace(&mut call.retried, true)
-        {
-            (call.walks, call.climb, call.cursor) = Default::default();
-            reply = self.dispatch(call, request);
-        }
+        let is_allowed = self.recovery.kept.blame.enter(call.caller);
+        let reply = if is_allowed { self.serve(call, message) } else { Err(Error::CrashedServer) };
+        self.recovery.kept.blame.leave();
         match (&reply, before) {
             (Err(Error::WouldWait), _) => {
                 let mut mounts = self.tree.mounts_mut().iter_mut();
@@ -129,6 +147,21 @@ impl Server {
         }
         if call.wait != before {
             self.end_turn(before);
+        }
+        reply
+    }
+
+    fn serve(&mut self, call: &mut Call, message: &[u8]) -> Result<Reply> {
+        let request = postcard::from_bytes(message).map_err(|_| Error::BadMessage)?;
+        self.watch.inspect(|watch| watch(&request));
+        self.note_cwd(call, request)?;
+        let reply = self.dispatch(call, request);
+        if matches!(reply, Err(Error::MountFailed(_)))
+            && self.mend_mounts()
+            && !core::mem::replace(&mut call.retried, true)
+        {
+            (call.walks, call.climb, call.cursor) = Default::default();
+            return self.dispatch(call, request);
         }
         reply
     }
@@ -150,6 +183,7 @@ impl Server {
         }
         let held = [call.walks[0].node(), call.walks[1].node(), call.climb.node()];
         held.into_iter().flatten().for_each(|node| self.tree.hold(node));
+        self.keep_progress(&call);
         self.parked.insert(index, Parked { call, message, held, memory, ready: false });
         Ok(())
     }
@@ -161,34 +195,29 @@ impl Server {
         }
     }
 
-    /// Runs the parked calls that have been woken, and those that they wake in turn.
-    pub fn resume_calls(&mut self) {
+    /// Runs the parked calls that have been woken, and those that they wake in turn. Returns
+    /// whether there was any.
+    pub fn resume_calls(&mut self) -> bool {
+        let mut any = false;
         while let Some(index) = self.parked.iter().position(|parked| parked.ready) {
-            let Parked { mut call, message, held, memory, .. } = self.parked.remove(index);
+            let Parked { call, message, held, memory, .. } = self.parked.remove(index);
             let (caller, traced) = (call.caller, call.traced);
             self.allowance.give_back(memory);
             if traced {
                 ipc::note(&Note::For { client: Some(caller.pid()) });
             }
-            let reply = if ipc::is_waiting(caller) || self.must_finish(&call) {
-                match self.run(&mut call, &message) {
-                    Err(Error::WouldWait) if call.wait != Wait::Never => {
-                        self.park(call, message, index).err().map(Err)
-                    }
-                    reply => Some(reply),
-                }
-            } else {
+            if !ipc::is_waiting(caller) && !self.must_finish(&call) {
                 self.end_turn(call.wait);
-                None
-            };
-            if let Some(reply) = reply {
-                let _ = ipc::reply_with_handle(caller, &reply, self.new_handle.take());
+            } else if let Some(reply) = self.run_or_park(call, &message, Some(index)) {
+                self.answer(caller, reply);
             }
             if traced {
                 ipc::note(&Note::For { client: None });
             }
             held.into_iter().flatten().for_each(|node| self.tree.release(node));
+            any = true;
         }
+        any
     }
 
     /// Forgets the chosen calls, whose callers have died or given up.
@@ -210,7 +239,7 @@ impl Server {
     }
 
     /// A call no longer waits for this. If it had a mounted server to itself, others can have it.
-    fn end_turn(&mut self, wait: Wait) {
+    pub fn end_turn(&mut self, wait: Wait) {
         if let Wait::Answer(id) = wait
             && let Some(mount) = self.tree.mount_mut(id)
         {

@@ -68,6 +68,7 @@ impl Server {
             {
                 mount.system.queue(mounted::Request::Sync);
             }
+            self.keep(None);
         }
     }
 }

@@ -24,7 +24,7 @@ impl Server {
                 self.begin_session(Some(badge), self.tree.top())
             }
         };
-        self.sessions[session].client = client;
+        self.sessions.set_client(session, client);
         Ok(session)
     }
 
@@ -36,7 +36,7 @@ impl Server {
     /// Makes a child's session: the same directory, and from then on independent. It shares the
     /// files in `inherit` as its first descriptors, or else all files under their own.
     pub fn fork(&mut self, parent: SessionId, inherit: Option<[Option<Fd>; 4]>) -> Result<Reply> {
-        self.sessions.check_room(self.sessions[parent].favoured)?;
+        self.sessions.check_room(is_favoured(self.sessions[parent].badge))?;
         let shared: Vec<(Fd, Fd)> = match inherit {
             Some(files) => {
                 files.iter().zip(0..).filter_map(|(&fd, n)| Some((fd?, Fd(n)))).collect()
@@ -44,11 +44,12 @@ impl Server {
             None => self.sessions.descriptors(parent).map(|fd| (fd, fd)).collect(),
         };
         let child = self.begin_session(None, self.sessions[parent].cwd);
+        let badge = self.sessions[child].badge;
         let handle = shared
             .into_iter()
             .try_for_each(|(from, to)| self.sessions.share((parent, from), (child, to)))
-            .and_then(|()| Handle::mint(child.badge()));
-        self.new_handle = Some(handle.inspect_err(|_| self.end_session(child.badge()))?);
+            .and_then(|()| Handle::mint(badge));
+        self.new_handle = Some(handle.inspect_err(|_| self.end_session(badge))?);
         Ok(Reply::Done)
     }
 
@@ -60,7 +61,7 @@ impl Server {
             let Some(fd) = self.sessions.descriptors(session).next_back() else { break };
             let _ = self.close(session, fd);
         }
-        let cwd = self.sessions.remove(session, badge).cwd;
+        let cwd = self.sessions.remove(session).cwd;
         self.tree.release(cwd);
     }
 
@@ -69,7 +70,7 @@ impl Server {
             return Err(Error::NotADirectory);
         };
         self.tree.hold(directory);
-        let old = core::mem::replace(&mut self.sessions[call.session].cwd, directory);
+        let old = self.sessions.set_cwd(call.session, directory);
         self.tree.release(old);
         Ok(Reply::Done)
     }

@@ -92,13 +92,13 @@ impl Server {
     pub fn posted(&mut self, badge: Badge, word: u64) {
         match (self.sessions.find(badge), Post::from_word(word)) {
             (Some(session), Some(Post::Close(fd))) => _ = self.close(session, fd),
-            (Some(session), Some(Post::Owner(pid))) => self.sessions[session].client = pid,
+            (Some(session), Some(Post::Owner(pid))) => self.sessions.set_client(session, pid),
             _ => {}
         }
     }
 
     pub fn truncate(&mut self, session: SessionId, fd: Fd, size: u64) -> Result<Reply> {
-        let file = *self.sessions.file(session, fd)?;
+        let file = self.sessions.file(session, fd)?;
         self.resize(file, size).map(|()| Reply::Done)
     }
 
@@ -126,7 +126,7 @@ impl Server {
     }
 
     pub fn seek(&mut self, session: SessionId, fd: Fd, to: SeekFrom) -> Result<Reply> {
-        let file = *self.sessions.file(session, fd)?;
+        let file = self.sessions.file(session, fd)?;
         let node = file.node.filter(|_| file.pipe.is_none()).ok_or(Error::NotSeekable)?;
         let position = match to {
             SeekFrom::Start(offset) => Some(offset),
@@ -137,7 +137,7 @@ impl Server {
             SeekFrom::End(step) => self.size(node)?.checked_add_signed(step),
         };
         let position = position.filter(|&at| at <= MAX_POSITION).ok_or(Error::InvalidArgument)?;
-        self.sessions.file(session, fd)?.position = position;
+        self.sessions.file_mut(session, fd)?.position = position;
         Ok(Reply::Position(position))
     }
 
@@ -148,7 +148,7 @@ impl Server {
         append: Option<bool>,
         no_wait: Option<bool>,
     ) -> Result<Reply> {
-        let OpenFile { mode, flags, .. } = self.sessions.file(session, fd)?;
+        let OpenFile { mode, flags, .. } = self.sessions.file_mut(session, fd)?;
         append.into_iter().for_each(|on| mode.set(OpenMode::APPEND, on));
         no_wait.into_iter().for_each(|on| flags.set(OpenFlags::NO_WAIT, on));
         Ok(Reply::Flags { mode: *mode, flags: *flags })

@@ -9,13 +9,13 @@ pub const RESERVED_SESSIONS: usize = 32;
 /// Descriptors in all sessions together, if there is memory for them.
 pub const MAX_DESCRIPTORS: usize = 16 * 1024;
 /// With less memory, there is one descriptor for every so many bytes of heap.
-pub const HEAP_PER_DESCRIPTOR: usize = 2560;
+pub const HEAP_PER_DESCRIPTOR: usize = 2048;
 /// A session can always have this many, so that others cannot starve it.
 pub const ASSURED_DESCRIPTORS: usize = 16;
 /// The part of the heap that is for sessions, descriptors, locks and the transfer buffer.
 pub const TABLE_MEMORY: usize = 2 << 20;
 /// One part in so many of the heap is the [`Allowance`].
-pub const ALLOWANCE_SHARE: usize = 8;
+pub const ALLOWANCE_SHARE: usize = 16;
 /// What a parked call may keep without drawing on the allowance.
 pub const ASSURED_PARKING: usize = 256;
 /// How long a change may stay in memory before it is committed.
@@ -30,30 +30,30 @@ pub const PATIENCE: Duration = Duration::from_secs(10);
 pub const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 /// How long the server of a disk or a host's folder may take. It has deadlines of its own.
 pub const LONG_PATIENCE: Duration = Duration::from_secs(600);
-/// What a pipe holds. It holds only 4 KiB once half of the allowance is taken.
+/// What a pipe holds. When there are many, the later ones hold only 4 KiB.
 pub const PIPE_SIZE: usize = 64 * 1024;
 /// Locked ranges in all.
 pub const MAX_LOCKS: usize = 4096;
 
-/// The memory for pipes, mounts and parked calls, of which clients can ask for any number.
+/// How the memory that outlives the server is divided, on a machine with this much for processes.
+pub fn kept_sizes(memory: usize) -> kept::Sizes {
+    let unit = (memory / 160).clamp(128 << 10, 1 << 20).next_multiple_of(4096);
+    kept::Sizes { half: unit, redo: 10 * unit, spare: 4 * unit }
+}
+
+/// The memory for mounts and parked calls, of which clients can ask for any number.
 pub struct Allowance {
-    total: usize,
     free: usize,
 }
 
 impl Allowance {
     pub fn new(total: usize) -> Allowance {
-        Allowance { total, free: total }
+        Allowance { free: total }
     }
 
     /// Takes `bytes`, if there are that many.
     pub fn take(&mut self, bytes: usize) -> bool {
         self.free.checked_sub(bytes).map(|rest| self.free = rest).is_some()
-    }
-
-    /// Takes `bytes` that the taker could do without, if that leaves half.
-    pub fn take_spare(&mut self, bytes: usize) -> bool {
-        self.free >= self.total / 2 + bytes && self.take(bytes)
     }
 
     pub fn give_back(&mut self, bytes: usize) {

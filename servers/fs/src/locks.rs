@@ -2,24 +2,26 @@
 
 use crate::calls::{Call, Wait};
 use crate::limits::{MAX_LOCKS, MAX_SESSIONS};
+use crate::recovery::Changed;
 use crate::server::Server;
 use crate::sessions::{FileId, SessionId};
 use alloc::vec::Vec;
 use runtime::abi::Pid;
 use runtime::protocol::fs::{Fd, Lock, LockKind, LockOwner, Reply};
 use runtime::{Error, Result};
+use serde::{Deserialize, Serialize};
 use vfs::Node;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Owner {
     Session(SessionId),
     File(FileId),
 }
 
 /// A lock on one file. One owner's locks never overlap, and those of one kind never touch.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Held {
-    node: Node,
+    pub node: Node,
     owner: Owner,
     holder: Pid,
     lock: Lock,
@@ -84,7 +86,7 @@ impl Server {
         }
         self.locks.retain(|held| !touched(held));
         self.locks.extend(pieces);
-        self.wake(|wait| matches!(wait, Wait::Lock(_)));
+        self.locks_changed(wish.node);
         Ok(Reply::Done)
     }
 
@@ -100,8 +102,13 @@ impl Server {
         let before = self.locks.len();
         self.locks.retain(|held| held.node != node || !owners.contains(&Some(held.owner)));
         if self.locks.len() < before {
-            self.wake(|wait| matches!(wait, Wait::Lock(_)));
+            self.locks_changed(node);
         }
+    }
+
+    fn locks_changed(&mut self, node: Node) {
+        self.recovery.changed.push(Changed::Locks(node));
+        self.wake(|wait| matches!(wait, Wait::Lock(_)));
     }
 
     fn wish(&mut self, session: SessionId, fd: Fd, lock: Lock) -> Result<Held> {

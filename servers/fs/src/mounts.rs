@@ -6,12 +6,14 @@
 use crate::calls::{Call, Wait};
 use crate::limits::{MAX_MOUNTS, SHORT_PATIENCE};
 use crate::proxy::Proxy;
+use crate::recovery::Changed;
 use crate::server::Server;
 use crate::versions::{outdate_all, outdate_names};
 use alloc::vec::Vec;
 use runtime::abi::Pid;
-use runtime::ipc::{self, Answer, Caller, Lend};
+use runtime::ipc::{Answer, Caller, Lend};
 use runtime::protocol::fs::{Place, Reply};
+use runtime::protocol::mounted::Request;
 use runtime::protocol::supervisor::{self, BootMount, name_of};
 use runtime::protocol::{MountFault, mounted};
 use runtime::{Bytes, Error, Result, system};
@@ -21,12 +23,12 @@ use vfs::{MountId, Node, Path, Progress};
 const MOUNT_MEMORY: usize = mounted::MAX_TRANSFER + 2 * vfs::MAX_PATH;
 
 pub struct Transit {
-    proxy: Proxy,
+    pub proxy: Proxy,
     /// Who waits to hear how it went.
-    caller: Option<Caller>,
+    pub caller: Option<Caller>,
     /// For an arriving server: its mount point, whose directory this holds, and whether it is to be
     /// read-only.
-    destination: Option<((Node, Vec<u8>), bool)>,
+    pub destination: Option<((Node, Vec<u8>), bool)>,
 }
 
 impl Server {
@@ -40,17 +42,23 @@ impl Server {
     ) -> Result<Reply> {
         let mut path = self.path(call.session, Place::path(path.0), &mut call.walks[0])?;
         let point = self.tree.mount_point(&mut path)?;
-        let mut proxy = Proxy::connect(server, call.caller.pid(), name_of(source.as_bytes()))?;
+        let mut known = self.tree.mounts().iter().map(|mount| &mount.system);
+        if known.any(|it| it.server == server)
+            || self.transit.iter().any(|it| it.proxy.server == server)
+        {
+            return Err(Error::InUse);
+        }
+        let proxy = Proxy::connect(server, call.caller.pid(), name_of(source.as_bytes()))?;
         self.make_room_for_mount()?;
-        proxy.queue(mounted::Request::About);
         self.tree.hold(point.0);
         let (caller, destination) = (Some(call.caller), Some((point, read_only)));
-        self.travel(Transit { proxy, caller, destination });
+        self.transit.push(Transit { proxy, caller, destination });
+        self.start_transits();
         call.wait = Wait::Transit;
         Err(Error::WouldWait)
     }
 
-    fn make_room_for_mount(&mut self) -> Result<()> {
+    pub fn make_room_for_mount(&mut self) -> Result<()> {
         let is_full = self.tree.mounts().len() + self.transit.len() >= MAX_MOUNTS;
         if is_full || !self.allowance.take(MOUNT_MEMORY) {
             Err(Error::TooManyMounts)
@@ -77,7 +85,7 @@ impl Server {
         }
         let point = self.tree.mount_point(&mut path)?;
         proxy.blocks = true;
-        proxy.ask(mounted::Request::About, Lend::None, &[]).and_then(|it| proxy.introduce(it))?;
+        proxy.ask(Request::About, Lend::None, &[]).and_then(|it| proxy.introduce(it))?;
         self.make_room_for_mount()?;
         self.tree.mount(point, proxy, wish.read_only).map(drop)
     }
@@ -92,6 +100,7 @@ impl Server {
         for inner in self.tree.mounts_within(id) {
             self.dismiss(inner, force, (inner == id).then_some(call.caller));
         }
+        self.start_transits();
         call.wait = Wait::Transit;
         Err(Error::WouldWait)
     }
@@ -101,9 +110,10 @@ impl Server {
         while let Some(mount) = self.tree.mounts().last() {
             self.dismiss(mount.top.mount, true, None);
         }
+        self.start_transits();
     }
 
-    /// Takes a mount out of the tree, and tells its server.
+    /// Takes a mount out of the tree.
     fn dismiss(&mut self, id: MountId, force: bool, caller: Option<Caller>) {
         let Some(mut proxy) = self.tree.unmount(id) else { return };
         outdate_names();
@@ -114,19 +124,36 @@ impl Server {
                 proxy.failure = Some(MountFault::Unmounted); // it is probably why force is needed
             }
         }
-        proxy.release();
-        proxy.queue(mounted::Request::Unmount);
-        self.travel(Transit { proxy, caller, destination: None });
+        proxy.leave();
+        self.transit.push(Transit { proxy, caller, destination: None });
+        self.recovery.changed.push(Changed::Mounts);
     }
 
     fn wake_users_of(&mut self, id: MountId) {
         self.wake(|wait| wait == Wait::Answer(id) || wait == Wait::Turn(id));
     }
 
-    fn travel(&mut self, transit: Transit) {
-        match transit.proxy.failure {
-            Some(fault) => self.end_transit(transit, Err(Error::MountFailed(fault))),
-            None => self.transit.push(transit),
+    /// Sends each server that is new in transit its first request, or its last.
+    pub fn start_transits(&mut self) {
+        self.keep(None);
+        for Transit { proxy, destination, .. } in &mut self.transit {
+            proxy.queue_last(destination.as_ref().map_or(Request::Unmount, |_| Request::About));
+        }
+        while let Some(index) = self.transit.iter().position(|it| it.proxy.failure.is_some()) {
+            let transit = self.transit.swap_remove(index);
+            let fault = transit.proxy.failure.unwrap_or(MountFault::Died);
+            self.end_transit(transit, Err(Error::MountFailed(fault)));
+        }
+    }
+
+    /// Sends the changes that have waited for their records.
+    pub fn send_changes(&mut self) {
+        for index in 0..self.tree.mounts().len() {
+            let mount = &mut self.tree.mounts_mut()[index];
+            if !mount.system.send_change() {
+                let id = mount.top.mount;
+                self.wake_users_of(id);
+            }
         }
     }
 
@@ -134,7 +161,7 @@ impl Server {
     pub fn mount_answered(&mut self, answer: Answer) {
         if let Some(index) = self.transit.iter().position(|it| it.proxy.awaits(&answer)) {
             let reply = self.transit[index].proxy.answered(answer);
-            if self.transit[index].proxy.is_idle() {
+            if self.transit[index].proxy.is_idle() || self.transit[index].proxy.failure.is_some() {
                 let transit = self.transit.swap_remove(index);
                 self.end_transit(transit, reply);
             }
@@ -174,8 +201,9 @@ impl Server {
                 lost.map_or(Ok(()), Err)
             }
         };
+        self.recovery.changed.push(Changed::Mounts);
         if let Some(caller) = caller {
-            let _ = ipc::reply(caller, &outcome.map(|()| Reply::Done));
+            self.answer(caller, outcome.map(|()| Reply::Done));
         }
     }
 
@@ -196,6 +224,7 @@ impl Server {
                 {
                     self.tree.mounts_mut()[index].system.failure = Some(MountFault::Died);
                 }
+                self.recovery.changed.push(Changed::Mounts);
                 outdate_all();
                 self.wake_users_of(id);
                 restarted = true;

@@ -1,22 +1,23 @@
 //! The server's state, from mounting the root disk to unmounting it.
 
 use crate::calls::{Parked, Wait};
-use crate::limits::{ALLOWANCE_SHARE, Allowance, TABLE_MEMORY};
+use crate::limits::{ALLOWANCE_SHARE, Allowance, TABLE_MEMORY, kept_sizes};
 use crate::locks::Held;
 use crate::mounts::Transit;
-use crate::pipes::Pipe;
+use crate::pipes::Pipes;
 use crate::proxy::Proxy;
+use crate::recovery::Recovery;
 use crate::sessions::Sessions;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 use ext3::{Ext, MountOptions};
+use kept::Kept;
 use runtime::ipc::{Answer, Handle};
 use runtime::protocol::Signal;
-use runtime::protocol::fs::MAX_TRANSFER;
+use runtime::protocol::fs::{MAX_TRANSFER, Request};
 use runtime::time::Instant;
 use runtime::{Error, env, system};
-use slab::Slab;
 use vfs::{FileSystem, MountId, Space, Tree};
 
 pub struct Server {
@@ -24,9 +25,10 @@ pub struct Server {
     pub sessions: Sessions,
     /// The calls that wait, oldest first.
     pub parked: Vec<Parked>,
-    pub pipes: Slab<Pipe>,
+    pub pipes: Pipes,
     pub locks: Vec<Held>,
     pub transit: Vec<Transit>,
+    pub recovery: Recovery,
     pub allowance: Allowance,
     /// Data passes through here between a file system and a client's lent memory.
     pub buffer: Vec<u8>,
@@ -36,6 +38,7 @@ pub struct Server {
     pub commit_due: Option<Instant>,
     /// Whether that commit is waiting for the disk.
     pub committing: bool,
+    pub watch: Option<fn(&Request)>,
     pub requests: u64,
     /// The file system that was last found damaged.
     pub damaged: MountId,
@@ -49,6 +52,7 @@ pub struct Server {
 
 /// Why the server cannot go on. The supervisor then stops the system.
 pub enum Fatal {
+    Memory(Error),
     Driver(Error),
     Mount(ext3::Error),
     Unmount(Error),
@@ -57,6 +61,7 @@ pub enum Fatal {
 impl fmt::Display for Fatal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Fatal::Memory(error) => write!(f, "cannot set up the memory to keep: {error}"),
             Fatal::Driver(error) => write!(f, "the disk driver does not work: {error}"),
             Fatal::Mount(error) => write!(f, "cannot mount the disk: {error}"),
             Fatal::Unmount(error) => write!(f, "the last changes could not be saved: {error}"),
@@ -67,26 +72,23 @@ impl fmt::Display for Fatal {
 impl Server {
     /// Mounts the disk, replaying its journal if the last run was cut short. Until this returns the
     /// server waits for the disk like any program, since it has nothing to serve yet.
-    pub fn start() -> Result<Server, Fatal> {
+    pub fn start(watch: Option<fn(&Request)>) -> Result<Server, Fatal> {
         crate::versions::outdate_all();
+        let sizes = system::resources().map(|it| kept_sizes(it.total_memory as usize));
+        let (mut kept, records) = sizes.and_then(Kept::open).map_err(Fatal::Memory)?;
         let disk = block::Client::connect().map_err(Fatal::Driver)?;
         let heap = env::start().heap as usize;
         let memory = heap.saturating_sub(TABLE_MEMORY + heap / ALLOWANCE_SHARE);
         let options = MountOptions { memory, read_only: false, now: Instant::now().unix_time() };
-        let mut root = Ext::mount(disk, options).map_err(Fatal::Mount)?;
+        let mut root = kept.mount(disk, None, options, records.is_some()).map_err(Fatal::Mount)?;
         root.set_clock(|| Instant::now().date());
-        root.warnings().for_each(|warning| system::log_error(format_args!("fs: {warning}")));
-        if let Ok(Space { blocks, free_blocks, block_size, .. }) = root.space() {
-            system::log(format_args!(
-                "fs: mounted {blocks} blocks of {block_size} bytes, {free_blocks} free"
-            ));
-        }
         let mut server = Server {
             landmark: root.landmark(),
             tree: Tree::new(root),
-            sessions: Sessions::new(heap),
+            sessions: Sessions::new(heap, kept.life.restarts),
             parked: Vec::new(),
-            pipes: Slab::new(),
+            pipes: Pipes::new(core::mem::take(&mut kept.spare)),
+            recovery: Recovery::new(kept),
             locks: Vec::new(),
             transit: Vec::new(),
             allowance: Allowance::new(heap / ALLOWANCE_SHARE),
@@ -94,16 +96,45 @@ impl Server {
             new_handle: None,
             commit_due: None,
             committing: false,
+            watch,
             requests: 0,
             damaged: MountId::ROOT,
             unsaved: None,
             failure_reported: false,
             stopping: false,
         };
-        server.mount_for_launcher();
+        match records {
+            Some(records) => server.restore(records).unwrap_or_else(kept::give_up),
+            None => server.begin(),
+        }
         server.tree.root.set_waiting(false);
+        server.keep_all();
+        server.recovery.kept.report_up().map_err(Fatal::Memory)?;
+        server.start_transits();
         server.report_failure();
         Ok(server)
+    }
+
+    /// For a server that has no predecessor.
+    fn begin(&mut self) {
+        let root = &mut self.tree.root;
+        root.warnings().for_each(|warning| system::log_error(format_args!("fs: {warning}")));
+        if let Ok(Space { blocks, free_blocks, block_size, .. }) = root.space() {
+            system::log(format_args!(
+                "fs: mounted {blocks} blocks of {block_size} bytes, {free_blocks} free"
+            ));
+        }
+        self.mount_for_launcher();
+    }
+
+    /// After each event.
+    pub fn settle(&mut self) {
+        self.keep(None);
+        while self.resume_calls() {
+            self.keep(None);
+        }
+        self.commit_if_due();
+        self.report_failure();
     }
 
     /// The disk's driver or a mounted server has answered, or has failed to.
@@ -132,7 +163,7 @@ impl Server {
     }
 
     /// Says once why the root file system has turned read-only.
-    pub fn report_failure(&mut self) {
+    fn report_failure(&mut self) {
         if let (false, Some(failure)) = (self.failure_reported, self.tree.root.failure()) {
             self.failure_reported = true;
             system::log_error(format_args!("fs: {failure}; the file system is now read-only"));

@@ -7,34 +7,35 @@ use crate::limits::{
     ASSURED_DESCRIPTORS, HEAP_PER_DESCRIPTOR, MAX_DESCRIPTORS, MAX_SESSIONS, RESERVED_SESSIONS,
 };
 use crate::pipes::PipeId;
+use crate::recovery::Changed;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use runtime::abi::Pid;
 use runtime::ipc::Badge;
-use runtime::protocol::fs::{Fd, Kind, MAX_OPEN, OpenFlags, OpenMode, is_favoured};
+use runtime::protocol::fs::{Fd, Kind, MAX_OPEN, OpenFlags, OpenMode};
 use runtime::{Error, Result};
+use serde::{Deserialize, Serialize};
 use slab::Slab;
 use vfs::Node;
 
 /// An index into the table of sessions.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct SessionId(pub usize);
 
 /// An index into the table of open files.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct FileId(u16);
 
 pub struct Session {
+    pub badge: Badge,
     pub cwd: Node,
-    /// Whether it is the first program's.
-    pub favoured: bool,
     /// The process that last used it.
     pub client: Pid,
     /// What each descriptor points at. The last is never `None`.
     descriptors: Vec<Option<FileId>>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct OpenFile {
     /// The file, which it holds. Only a pipe with no name has none.
     pub node: Option<Node>,
@@ -67,8 +68,8 @@ impl OpenFile {
 
 pub struct Sessions {
     sessions: Slab<Session>,
-    /// The sessions of odd badges, which the supervisor mints. An even badge is minted here, and is
-    /// its session's index in another form.
+    /// The sessions of odd badges, which the supervisor mints. An even badge is minted here, and has
+    /// its session's index in it.
     adopted: BTreeMap<Badge, SessionId>,
     /// Each with the number of descriptors that point at it.
     files: Slab<(OpenFile, u16)>,
@@ -77,12 +78,10 @@ pub struct Sessions {
     max_descriptors: usize,
     /// How often each running program's file is open as such.
     running: BTreeMap<Node, u32>,
-}
-
-impl SessionId {
-    pub fn badge(self) -> Badge {
-        Badge(2 * (self.0 as u64 + 1))
-    }
+    /// Goes into each badge, so that a successor never takes one of this server's for its own.
+    generation: u32,
+    /// What has changed since the last publication.
+    pub changed: Vec<Changed>,
 }
 
 impl core::ops::Index<SessionId> for Sessions {
@@ -93,15 +92,9 @@ impl core::ops::Index<SessionId> for Sessions {
     }
 }
 
-impl core::ops::IndexMut<SessionId> for Sessions {
-    fn index_mut(&mut self, id: SessionId) -> &mut Session {
-        &mut self.sessions[id.0]
-    }
-}
-
 impl Sessions {
-    /// For a server with a heap of this many bytes.
-    pub fn new(heap: usize) -> Sessions {
+    /// For a server with a heap of this many bytes, that has had `generation` predecessors.
+    pub fn new(heap: usize, generation: u32) -> Sessions {
         Sessions {
             sessions: Slab::new(),
             adopted: BTreeMap::new(),
@@ -109,6 +102,8 @@ impl Sessions {
             descriptors: 0,
             max_descriptors: MAX_DESCRIPTORS.min(heap / HEAP_PER_DESCRIPTOR),
             running: BTreeMap::new(),
+            generation,
+            changed: Vec::new(),
         }
     }
 
@@ -117,8 +112,24 @@ impl Sessions {
         if badge.0 % 2 == 1 {
             return self.adopted.get(&badge).copied();
         }
-        let index = (badge.0 / 2).checked_sub(1)? as usize;
-        self.sessions.contains(index).then_some(SessionId(index))
+        let id = SessionId((badge.0 as u32 as usize / 2).checked_sub(1)?);
+        self.get(id).filter(|session| session.badge == badge).map(|_| id)
+    }
+
+    pub fn get(&self, id: SessionId) -> Option<&Session> {
+        self.sessions.get(id.0)
+    }
+
+    /// Returns the directory that the session was in.
+    pub fn set_cwd(&mut self, id: SessionId, cwd: Node) -> Node {
+        self.changed.push(Changed::Session(id));
+        core::mem::replace(&mut self.sessions[id.0].cwd, cwd)
+    }
+
+    pub fn set_client(&mut self, id: SessionId, client: Pid) {
+        if core::mem::replace(&mut self.sessions[id.0].client, client) != client {
+            self.changed.push(Changed::Session(id));
+        }
     }
 
     /// The first session whose index is `from` or more.
@@ -138,16 +149,19 @@ impl Sessions {
 
     /// Adds a session, for a badge of the supervisor's or for the one that its index will give.
     pub fn add(&mut self, adopted: Option<Badge>, cwd: Node) -> SessionId {
-        let favoured = adopted.is_some_and(is_favoured);
-        let session = Session { cwd, favoured, client: Pid::SELF, descriptors: Vec::new() };
-        let id = SessionId(self.sessions.insert(session));
+        let id = SessionId(self.sessions.vacant_key());
+        let badge =
+            adopted.unwrap_or(Badge(u64::from(self.generation) << 32 | (2 * (id.0 as u64 + 1))));
+        self.sessions.insert(Session { badge, cwd, client: Pid::SELF, descriptors: Vec::new() });
+        self.changed.push(Changed::Session(id));
         self.adopted.extend(adopted.map(|badge| (badge, id)));
         id
     }
 
     /// Removes a session that has no descriptors left.
-    pub fn remove(&mut self, id: SessionId, badge: Badge) -> Session {
-        self.adopted.remove(&badge);
+    pub fn remove(&mut self, id: SessionId) -> Session {
+        self.changed.push(Changed::Session(id));
+        self.adopted.remove(&self.sessions[id.0].badge);
         self.sessions.remove(id.0)
     }
 
@@ -161,8 +175,17 @@ impl Sessions {
         self[id].descriptors.get(fd.0 as usize).copied().flatten().ok_or(Error::BadDescriptor)
     }
 
-    pub fn file(&mut self, id: SessionId, fd: Fd) -> Result<&mut OpenFile> {
+    pub fn open_file(&self, file: FileId) -> Option<OpenFile> {
+        self.files.get(file.0.into()).map(|&(file, _)| file)
+    }
+
+    pub fn file(&self, id: SessionId, fd: Fd) -> Result<OpenFile> {
+        self.open_file(self.id_of(id, fd)?).ok_or(Error::BadDescriptor)
+    }
+
+    pub fn file_mut(&mut self, id: SessionId, fd: Fd) -> Result<&mut OpenFile> {
         let file = self.id_of(id, fd)?;
+        self.changed.push(Changed::File(file));
         Ok(&mut self.files[file.0.into()].0)
     }
 
@@ -185,6 +208,7 @@ impl Sessions {
     }
 
     fn point(&mut self, id: SessionId, fd: Fd, file: FileId) {
+        self.changed.push(Changed::Descriptor(id, fd));
         let (table, fd) = (&mut self.sessions[id.0].descriptors, fd.0 as usize);
         while table.len() <= fd {
             table.push(None);
@@ -202,6 +226,7 @@ impl Sessions {
         // The limits together keep the number of descriptors, and so of open files, within a `u16`.
         const { assert!(MAX_DESCRIPTORS + MAX_OPEN + MAX_SESSIONS * ASSURED_DESCRIPTORS < 1 << 16) };
         let file = FileId(self.files.insert((file, 0)) as u16);
+        self.changed.push(Changed::File(file));
         self.point(id, fd, file);
     }
 
@@ -214,6 +239,7 @@ impl Sessions {
     /// Frees a descriptor. Returns its open file, and whether no other points at that.
     pub fn close(&mut self, id: SessionId, fd: Fd) -> Result<(FileId, OpenFile, bool)> {
         let file_id = self.id_of(id, fd)?;
+        self.changed.push(Changed::Descriptor(id, fd));
         let table = &mut self.sessions[id.0].descriptors;
         table[fd.0 as usize] = None;
         while table.pop_if(|file| file.is_none()).is_some() {
@@ -235,6 +261,49 @@ impl Sessions {
             self.running.insert(program, count - 1);
         }
         Ok((file_id, file, true))
+    }
+
+    /// Notes that the sessions and open files that hold `node` have changed.
+    pub fn touch_holders(&mut self, node: Node) {
+        let sessions = self.sessions.iter().filter(|(_, session)| session.cwd == node);
+        self.changed.extend(sessions.map(|(index, _)| Changed::Session(SessionId(index))));
+        let files = self.files.iter().filter(|(_, (file, _))| file.node == Some(node));
+        self.changed.extend(files.map(|(index, _)| Changed::File(FileId(index as u16))));
+    }
+
+    /// Notes everything as changed.
+    pub fn touch_all(&mut self) {
+        self.changed
+            .extend(self.files.iter().map(|(index, _)| Changed::File(FileId(index as u16))));
+        for id in self.sessions.iter().map(|(index, _)| SessionId(index)) {
+            let fds = (0..).map(Fd).zip(&self.sessions[id.0].descriptors);
+            self.changed
+                .extend(fds.filter_map(|(fd, file)| file.map(|_| Changed::Descriptor(id, fd))));
+            self.changed.push(Changed::Session(id));
+        }
+    }
+
+    /// Fills empty tables with a predecessor's.
+    pub fn restore(
+        &mut self,
+        sessions: impl Iterator<Item = (SessionId, Badge, Node, Pid)>,
+        files: impl Iterator<Item = (FileId, OpenFile)>,
+        descriptors: impl Iterator<Item = (SessionId, Fd, FileId)>,
+    ) -> Result<()> {
+        let session = |badge, cwd, client| Session { badge, cwd, client, descriptors: Vec::new() };
+        self.sessions =
+            sessions.map(|(id, badge, cwd, pid)| (id.0, session(badge, cwd, pid))).collect();
+        let odd = self.sessions.iter().filter(|(_, session)| session.badge.0 % 2 == 1);
+        self.adopted = odd.map(|(index, session)| (session.badge, SessionId(index))).collect();
+        self.files = files.map(|(id, file)| (id.0.into(), (file, 0))).collect();
+        for program in self.files.iter().filter_map(|(_, (file, _))| file.program()) {
+            *self.running.entry(program).or_default() += 1;
+        }
+        for (id, fd, file) in descriptors {
+            self.get(id).and(self.open_file(file)).ok_or(Error::BadDescriptor)?;
+            self.point(id, fd, file);
+        }
+        Ok(())
     }
 
     /// Refuses a change to the file of a running program.

@@ -26,7 +26,7 @@ impl OpenFile {
 impl Server {
     /// `flags` count for this call besides the open file's own.
     pub fn read(&mut self, call: &mut Call, fd: Fd, at: At, flags: OpenFlags) -> Result<Reply> {
-        let file = *self.sessions.file(call.session, fd)?;
+        let file = self.sessions.file(call.session, fd)?;
         if file.flags.intersects(OpenFlags::NO_READ | OpenFlags::PLACE) {
             return Err(Error::BadDescriptor);
         }
@@ -46,7 +46,7 @@ impl Server {
     }
 
     pub fn write(&mut self, call: &mut Call, fd: Fd, at: At, flags: OpenFlags) -> Result<Reply> {
-        let file = *self.sessions.file(call.session, fd)?;
+        let file = self.sessions.file(call.session, fd)?;
         if let Some(pipe) = file.pipe.filter(|_| file.mode.contains(OpenMode::WRITE)) {
             return self.write_pipe(call, pipe, at, flags | file.flags);
         }
@@ -94,14 +94,14 @@ impl Server {
 
     fn move_position(&mut self, call: &Call, fd: Fd, at: At, to: u64) -> Result<()> {
         if !matches!(at, At::Only(_)) {
-            self.sessions.file(call.session, fd)?.position = to;
+            self.sessions.file_mut(call.session, fd)?.position = to;
         }
         Ok(())
     }
 
     /// Packs as many entries as fit into the client's memory.
     pub fn read_dir(&mut self, call: &mut Call, fd: Fd, at: At) -> Result<Reply> {
-        let file = *self.sessions.file(call.session, fd)?;
+        let file = self.sessions.file(call.session, fd)?;
         let dir = file.directory()?;
         if self.changes_by_itself(dir) {
             outdate_names();

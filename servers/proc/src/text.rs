@@ -50,7 +50,6 @@ pub fn status(pid: Pid) -> Result<Vec<u8>> {
         ("name", &process.name),
         ("pid", &pid),
         ("parent", &process.parent),
-        ("role", &format!("{:?}", process.role).to_lowercase()),
         ("state", &format!("{:?}", process.state).to_lowercase()),
         ("memory", &process.memory),
         ("ticks", &process.ticks),

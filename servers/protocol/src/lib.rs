@@ -16,6 +16,7 @@ pub mod boot;
 pub mod console;
 pub mod drivers;
 pub mod fs;
+pub mod lasting;
 pub mod mounted;
 pub mod signals;
 pub mod start;

@@ -1,7 +1,8 @@
 //! The protocol of a mounted server: one request for each function of [`vfs::FileSystem`].
 //!
 //! Its one client is the file server, which has one request under way at a time and believes
-//! nothing that it has not checked.
+//! nothing that it has not checked. A request that changes something is followed, in the same
+//! message, by its number among such requests: one that comes twice must be done once.
 
 use crate::Bytes;
 use serde::{Deserialize, Serialize};

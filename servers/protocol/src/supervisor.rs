@@ -103,6 +103,8 @@ pub enum Request<'a> {
     PopLayer { disk: u8 },
     /// Describes a disk's `index`th layer from below. `Driver`, or `NotFound`.
     Layer { disk: u8, index: u32 },
+    /// See [`crate::lasting`].
+    Lasting(crate::lasting::Request<'a>),
 }
 
 /// What the supervisor answers.
@@ -127,6 +129,7 @@ pub enum Reply {
         offset: u32,
     },
     Word(u32),
+    Life(crate::lasting::Life),
 }
 
 /// How to start a child.

@@ -10,7 +10,7 @@ use crate::limits::MAX_PROCESSES;
 use crate::table::Task;
 use alloc::vec::Vec;
 use runtime::abi::Pid;
-use runtime::abi::process::{Ending, Priority, State};
+use runtime::abi::process::{Ending, Priority, Rights, State};
 use runtime::ipc::{self, Caller};
 use runtime::protocol::ProgramFault;
 use runtime::protocol::signals::CHILD;
@@ -26,6 +26,7 @@ pub struct Member {
     priority: Priority,
     pub trusted: bool,
     pub privileges: Privileges,
+    pub rights: Rights,
     /// Whether Ctrl-C spares it and its descendants.
     pub background: bool,
     /// Whether Ctrl-C spares it alone.
@@ -60,6 +61,7 @@ impl Member {
             priority: task.priority,
             trusted: task.trusted,
             privileges,
+            rights: task.rights,
             background: options.contains(Options::BACKGROUND),
             ignores_interrupt: false,
             orphan: parent == Pid::SUPERVISOR,
@@ -170,6 +172,18 @@ impl Family {
         Some((role, name, ending))
     }
 
+    /// A process has been started again in its own place. Returns its role.
+    pub fn revive(&mut self, pid: Pid, name: Name) -> Result<Role> {
+        let member = self.get(pid)?;
+        (member.name, member.ending) = (name, None);
+        Ok(member.role)
+    }
+
+    /// Ends a process, which will be reported to have ended in this way.
+    pub fn end_as(&mut self, pid: Pid, ending: Ending) {
+        self.get(pid).into_iter().for_each(|member| member.end(ending));
+    }
+
     /// Whether `pid` is `ancestor` or descends from it.
     pub fn descends(&self, mut pid: Pid, ancestor: Pid) -> bool {
         for member in self.0.iter().rev() {
@@ -206,7 +220,8 @@ impl Family {
             pid: member.pid,
             parent: member.parent,
             name: member.name.clone(),
-            role: member.role,
+            // Programs of the first release cannot decode a later role.
+            role: if member.role == Role::Mounted { Role::Program } else { member.role },
             priority: member.priority,
             state: State::from_word(report.state).unwrap_or(State::Dead),
             peer: (report.peer != 0).then_some(Pid(report.peer as u32)),

@@ -75,7 +75,8 @@ impl Supervisor {
         Ok(pid)
     }
 
-    fn furnish(&mut self, pid: Pid, task: &Task, launch: Launch) -> Result<()> {
+    /// Gives a new process all that it needs, and starts it.
+    pub fn furnish(&mut self, pid: Pid, task: &Task, launch: Launch) -> Result<()> {
         let set_rights =
             |rights: Rights| sys::configure(pid, Setting::Rights, rights.bits().into(), 0);
         // The shell's children are loaded from the reserve if need be, but grow like any other.

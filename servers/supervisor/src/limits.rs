@@ -45,3 +45,14 @@ pub const IDLE_LOOKS: u32 = 8;
 /// The system stops if servers crash this often within [`CRASH_PERIOD`].
 pub const MAX_CRASHES: u32 = 10;
 pub const CRASH_PERIOD: Duration = Duration::from_secs(5);
+
+/// A lasting server hangs, or has not come up, after this many of the watchdog's looks.
+pub const HANG_LOOKS: u32 = 10;
+/// It is started afresh when this many successors in a row crash before they are up, or when it
+/// crashes this often within [`CRASH_PERIOD`] with no request to blame.
+pub const MAX_FAILED_STARTS: u32 = 3;
+pub const MAX_UNBLAMED: u32 = 8;
+/// How long a request to crash it waits to find it at work.
+pub const STRIKE_PATIENCE: Duration = Duration::from_secs(1);
+/// The largest file server that can be swapped in. The supervisor keeps a copy.
+pub const MAX_OWN_SERVER: usize = 16 << 20;

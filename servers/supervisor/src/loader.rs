@@ -1,5 +1,6 @@
 //! From an ELF file to the memory of a new process. The file may be anything that a user has.
 
+use alloc::vec::Vec;
 use elf::abi::{EM_X86_64, ET_DYN, ET_EXEC, PT_DYNAMIC, PT_INTERP, PT_LOAD};
 use elf::endian::LittleEndian;
 use elf::file::{Class, FileHeader, parse_ident};
@@ -141,4 +142,16 @@ fn check(segment: &ProgramHeader, file_length: usize) -> core::result::Result<Ac
         return Err(Fault::BadAddress);
     }
     Access::of_segment(segment.p_flags).ok_or(Fault::WritableCode)
+}
+
+/// A copy of a lent executable, for a process that may have to be started again.
+pub fn copy_program(lent: Lent, limit: usize) -> Result<Vec<u8>> {
+    if lent.length > limit {
+        return Err(Error::TooLarge);
+    }
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(lent.length).map_err(|_| abi::Error::NoMemory)?;
+    bytes.resize(lent.length, 0);
+    lent.read(0, &mut bytes)?;
+    Ok(bytes)
 }

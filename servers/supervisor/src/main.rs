@@ -15,6 +15,7 @@ mod disk;
 mod family;
 mod image;
 mod iommu;
+mod lasting;
 mod launch;
 mod limits;
 mod loader;
@@ -32,6 +33,7 @@ use runtime::Result;
 use runtime::abi::Pid;
 use runtime::ipc::{self, Caller, Event, Handle, Inbox};
 use runtime::protocol::supervisor::Reply;
+use runtime::time::Instant;
 
 runtime::main!(main);
 
@@ -46,6 +48,7 @@ struct Supervisor {
     disks: disk::Disks,
     watchdog: disk::Watchdog,
     mounted: alloc::vec::Vec<mounted::Mounted>,
+    lasting: alloc::vec::Vec<lasting::Lasting>,
     shutdown: Option<shutdown::Shutdown>,
     /// For reading executables and encoding start information.
     scratch: alloc::vec::Vec<u8>,
@@ -82,7 +85,9 @@ fn main() {
     let mut supervisor = Supervisor::boot();
     let mut inbox: Inbox = Inbox::default();
     loop {
-        match inbox.next(Some(supervisor.watchdog.next_look)) {
+        let wake =
+            if supervisor.is_striking() { Instant::now() } else { supervisor.watchdog.next_look };
+        match inbox.next(Some(wake)) {
             Event::Call(call) => {
                 let caller = call.caller;
                 if let Some((reply, handle)) = Answer::parts(supervisor.serve(call)) {
@@ -93,6 +98,7 @@ fn main() {
             Event::Post(badge, word) => supervisor.signalled(Pid(badge.0 as u32), word),
             Event::Interrupt => supervisor.stop_stray_dma(),
             Event::Exit(pid, ending) => supervisor.ended(pid, ending),
+            Event::Deadline => supervisor.strike(),
             _ => {}
         }
         supervisor.watch_drivers();

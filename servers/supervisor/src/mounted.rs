@@ -10,11 +10,11 @@ use crate::{Answer, Supervisor};
 use alloc::vec::Vec;
 use runtime::abi::Pid;
 use runtime::ipc::{Handle, Incoming};
-use runtime::protocol::Words;
 use runtime::protocol::start::Stream;
 use runtime::protocol::supervisor::{
     BootMount, Options, Privileges, Reply, Server, Spawn, name_of,
 };
+use runtime::protocol::{SUPERVISOR_BADGE, Signal, Words};
 use runtime::{Bytes, Error, Result, system};
 
 pub struct Mounted {
@@ -83,6 +83,16 @@ impl Supervisor {
         Ok(pid)
     }
 
+    /// Starts the successor of a disk's server.
+    pub fn start_server_in_place(&mut self, pid: Pid) -> Result<()> {
+        let mounted =
+            self.mounted.iter().find(|it| it.process == pid).ok_or(Error::NoSuchProcess)?;
+        let (task, arguments) = (mounted.task, mounted.arguments.clone().unwrap_or_default());
+        let executable = self.image.program(task.program.as_bytes())?;
+        self.disk_client_ended(pid);
+        self.furnish(pid, &task.lasting(), speaking(Words(Bytes(&arguments)), executable))
+    }
+
     fn mounted_index(&self, name: Pid) -> Result<usize> {
         self.mounted.iter().position(|mounted| mounted.name == name).ok_or(Error::NoSuchProcess)
     }
@@ -95,9 +105,12 @@ impl Supervisor {
 
     /// The `ConnectServer` request.
     pub fn connect_server(&mut self, name: Pid, client: Pid) -> Result<Answer> {
-        self.check_control(client)?;
+        self.check_control(client).and_then(|()| self.rejoin_server(name))
+    }
+
+    /// The same for the file server's own sake, after a restart.
+    pub fn rejoin_server(&mut self, name: Pid) -> Result<Answer> {
         let index = self.mounted_index(name)?;
-        self.mounted[index].starter.ok_or(Error::InUse)?;
         let (server, handle) = self.mounted[index].connect()?;
         self.mounted[index].starter = None;
         Ok(Answer::WithHandle(Reply::Server(server), handle))
@@ -109,6 +122,7 @@ impl Supervisor {
         let Mounted { process, task, ref arguments, .. } = self.mounted[index];
         let arguments = arguments.clone().ok_or(Error::NoSuchProcess)?;
         // The kernel reports this end before the new process can ask for what the old one had.
+        self.stop_lasting(process);
         let _ = self.family.kill(process);
         self.mounted[index].process = self.launch_built_in(task, Words(Bytes(&arguments)))?;
         let (server, handle) = self.mounted[index].connect()?;
@@ -121,7 +135,8 @@ impl Supervisor {
     }
 
     fn end_servers(&mut self, chosen: impl Fn(&Mounted) -> bool) {
-        for mounted in self.mounted.extract_if(.., |mounted| chosen(mounted)) {
+        for mounted in self.mounted.extract_if(.., |mounted| chosen(mounted)).collect::<Vec<_>>() {
+            self.stop_lasting(mounted.process);
             let _ = self.family.kill(mounted.process);
         }
     }
@@ -133,10 +148,15 @@ impl Supervisor {
         self.end_servers(|mounted| mounted.starter == Some(pid));
     }
 
-    /// The file server has died, and its mounts with it. A disk's server sees its handle go, saves
-    /// its changes and ends by itself.
+    /// The file server has died, and its mounts with it. A disk's server is told to save its
+    /// changes, and then ends by itself.
     pub fn end_mounts(&mut self) {
-        self.mounted.retain(|mounted| mounted.starter.is_some() || !mounted.task.has_disk());
+        let saves = |mounted: &mut Mounted| mounted.starter.is_none() && mounted.task.has_disk();
+        for Mounted { process, .. } in self.mounted.extract_if(.., saves).collect::<Vec<_>>() {
+            self.stop_lasting(process);
+            let _ =
+                mint(process, SUPERVISOR_BADGE.0).and_then(|it| it.post(Signal::Shutdown as u64));
+        }
         self.end_servers(|mounted| mounted.starter.is_none());
     }
 }

@@ -56,6 +56,7 @@ impl Supervisor {
         }
         match request {
             Request::Spawn(spawn) => return self.spawn(spawn, call),
+            Request::Lasting(request) => return self.serve_lasting(request, call),
             Request::Loaded(result) => self.family.loaded(pid, result)?,
             Request::Wait { child, block } => {
                 match self.family.wait(pid, child, block.then_some(call.caller))? {

@@ -4,6 +4,7 @@ use crate::disk::{DiskNo, Disks, Watchdog};
 use crate::family::{Family, Member};
 use crate::launch::{Launch, mint};
 use crate::limits::{CRASH_PERIOD, MAX_CRASHES};
+use crate::loader::Executable;
 use crate::platform;
 use crate::table::{self, Task};
 use crate::{Supervisor, devices::Devices, image::Image, pool::Pool};
@@ -89,6 +90,7 @@ impl Supervisor {
             disks: Disks::new(&image, &pool.windows),
             watchdog: Watchdog::new(),
             mounted: Vec::new(),
+            lasting: Vec::new(),
             shutdown: None,
             pool,
             scratch: vec![0; 64 << 10],
@@ -150,8 +152,27 @@ impl Supervisor {
         Ok(())
     }
 
+    /// Starts the file server's successor: a user's `own` build, or the built-in one.
+    pub fn start_files_in_place(&mut self, name: &str, own: Option<Executable>) -> Result<()> {
+        let (pid, task) = (self.services.files, &table::FILES);
+        let executable = own.map_or_else(|| self.image.program(task.program.as_bytes()), Ok)?;
+        let window = Some(self.pool.windows[usize::from(DiskNo::ROOT.number())].files);
+        self.disk_client_ended(pid);
+        self.files_ended();
+        self.furnish(pid, &task.lasting(), Launch { window, ..Launch::service(name, executable) })?;
+        self.repeat_shutdown()
+    }
+
+    /// A new file server may have missed the signal.
+    fn repeat_shutdown(&self) -> Result<()> {
+        self.shutdown.as_ref().map_or(Ok(()), |_| self.services.signal_files(Signal::Shutdown))
+    }
+
     /// The kernel says that a process has ended.
     pub fn ended(&mut self, pid: Pid, reported: Ending) {
+        if self.restart_in_place(pid, reported) {
+            return;
+        }
         let Some((role, name, ending)) = self.family.bury(pid, reported) else { return };
         let wrote = self.disks.writers().any(|writer| writer == pid);
         self.disk_client_ended(pid);
@@ -208,10 +229,7 @@ impl Supervisor {
         self.files_ended();
         self.end_mounts();
         self.start_files()?;
-        match self.shutdown {
-            Some(_) => self.services.signal_files(Signal::Shutdown),
-            None => Ok(()),
-        }
+        self.repeat_shutdown()
     }
 
     /// A process posted a word. Only the console's count.

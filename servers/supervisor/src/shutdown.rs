@@ -42,6 +42,7 @@ impl Supervisor {
         let status = if failed { SYSTEM_FAILED } else { status };
         self.shutdown = Some(Shutdown { status, awaited: Awaited::DiskServers, idle_looks: 0 });
         self.family.end_programs(Ending::Killed, |_| true);
+        self.end_mounts();
         self.go_on_stopping();
     }
 

@@ -38,6 +38,11 @@ pub enum Grant {
 }
 
 impl Task {
+    /// The same, for a successor that is started in place.
+    pub fn lasting(&self) -> Task {
+        Task { rights: self.rights | Rights::LASTING, ..*self }
+    }
+
     pub fn has_session(&self) -> bool {
         self.grants.contains(&Grant::Session)
     }

@@ -116,6 +116,10 @@ pub enum Error {
     Deadlock,
     #[error("too many locks")]
     TooManyLocks,
+    #[error("this request has crashed the file server twice")]
+    CrashedServer,
+    #[error("the new file server did not come up, and the old one is back")]
+    ServerFailed,
 }
 
 /// What became of a mounted server.

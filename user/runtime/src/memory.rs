@@ -3,9 +3,10 @@
 #![allow(unsafe_code)]
 
 use crate::{Result, sys};
-use abi::memory::{Access, BULLETIN, Region, START_INFO};
+use abi::memory::{Access, BULLETIN, KEPT, PAGE, Region, START_INFO};
 use abi::{BootInfo, Pid};
 use core::ops::{Deref, DerefMut};
+use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use protocol::fs::Bulletin;
 
 const BOOT_IMAGE: u64 = 0x3_0000_0000;
@@ -25,6 +26,40 @@ pub(crate) fn start_info() -> &'static [u8] {
 pub fn bulletin() -> &'static Bulletin {
     // SAFETY: the supervisor maps this page in every process, and it holds only atomics.
     unsafe { &*(BULLETIN as *const Bulletin) }
+}
+
+/// How many words of [`KEPT`] memory come before the bytes that [`take_kept`] gives.
+const KEPT_WORDS: usize = 64;
+static KEPT_IS_MAPPED: AtomicBool = AtomicBool::new(false);
+
+/// For a server that is restarted in place: `length` bytes that its successor will find as it leaves
+/// them, and whether a predecessor has left them. They are given out once.
+pub fn take_kept(length: usize) -> Result<(&'static mut [u8], bool)> {
+    let words = size_of::<[AtomicU64; KEPT_WORDS]>() as u64;
+    let mapped =
+        |start, length| match sys::map(Pid::SELF, Region { start, length }, Access::ReadWrite, &[])
+        {
+            Err(abi::Error::AlreadyMapped) => Ok(true),
+            other => other.map(|()| false),
+        };
+    let (inherited, end) = (mapped(KEPT, PAGE)?, KEPT + words + length as u64);
+    if !inherited {
+        mapped(KEPT + PAGE, end.saturating_sub(KEPT + PAGE))?;
+    }
+    // A predecessor of another build may have kept less.
+    let is_whole = mapped(end - 1, 1)?;
+    if !is_whole || KEPT_IS_MAPPED.swap(true, Relaxed) {
+        return Err(abi::Error::AlreadyMapped.into());
+    }
+    // SAFETY: all of it is mapped, for good, and this is the only reference that is ever made.
+    Ok((unsafe { core::slice::from_raw_parts_mut((KEPT + words) as *mut u8, length) }, inherited))
+}
+
+/// The words before those bytes. They start as zeros.
+pub fn kept_words() -> &'static [AtomicU64; KEPT_WORDS] {
+    assert!(KEPT_IS_MAPPED.load(Relaxed), "`take_kept` comes first");
+    // SAFETY: they are mapped, for good, and are only ever used as atomics.
+    unsafe { &*(KEPT as *const [AtomicU64; KEPT_WORDS]) }
 }
 
 /// For the supervisor: what the kernel told it.

@@ -2,39 +2,90 @@
 //!
 //! The shell's `mount ./PROGRAM DIR` starts the program and puts its files in the tree.
 
-use crate::ipc::{self, Event, Inbox, Lent};
+use crate::ipc::{self, Caller, Event, Inbox, Lent};
 use crate::{Error, Result};
 use alloc::vec;
 use protocol::fs::Entry as Record;
 use protocol::mounted::{MAX_TRANSFER, Reply, Request};
 use protocol::vfs::check_outside;
+use protocol::{SUPERVISOR_BADGE, Signal};
 
 pub use protocol::vfs::{About, Change, Details, Entry, FileSystem, InodeNo, Kind, Metadata, New};
 pub use protocol::vfs::{ROOT, Space, Time, offer};
 
 /// A mounted server's whole main function: answers the file server until it is unmounted.
-pub fn serve(mut system: impl FileSystem) -> Result<()> {
+pub fn serve(system: impl FileSystem) -> Result<()> {
+    core::hint::black_box("sapwood kind: file server;"); // for `sapwood check`
+    serve_from(system, None, &mut ())
+}
+
+/// The number of the last change, and its answer. A file server that has crashed cannot know whether
+/// that change was made, and asks for it again under the same number.
+pub type LastChange = Option<(u32, Result<Reply>)>;
+
+/// For a server that outlives its own crashes: what it does around each request.
+#[allow(unused_variables, reason = "the defaults do nothing")]
+pub trait Keeper<S> {
+    /// An error is the request's answer.
+    fn before(&mut self, caller: Caller) -> Result<()> {
+        Ok(())
+    }
+
+    /// The answer goes out when this has returned.
+    fn after(&mut self, system: &S, last: &LastChange) {}
+}
+
+impl<S> Keeper<S> for () {}
+
+/// [`serve`], for a server that goes on from where a predecessor was.
+pub fn serve_from<S: FileSystem>(
+    mut system: S,
+    mut last: LastChange,
+    keeper: &mut impl Keeper<S>,
+) -> Result<()> {
     let mut inbox: Inbox = Inbox::default();
     let mut buffer = vec![0; MAX_TRANSFER];
     loop {
         match inbox.next(None) {
             Event::Call(call) => {
-                let (caller, request) = (call.caller, call.decode());
-                let room = &mut buffer[..call.lent.length.min(MAX_TRANSFER)];
-                let reply = request.and_then(|it| answer(&mut system, it, call.lent, room));
+                let (caller, lent) = (call.caller, call.lent);
+                let (request, number) = decode(call.message);
+                let room = &mut buffer[..lent.length.min(MAX_TRANSFER)];
+                let reply = match (last, request) {
+                    (Some((known, reply)), _) if number == Some(known) => reply,
+                    // If the file server has gone by now, its successor will ask again.
+                    (_, Ok(Request::Write { .. })) if lent.read(0, room).is_err() => Err(Error::Io),
+                    _ => {
+                        let request = keeper.before(caller).and(request);
+                        let reply = request.and_then(|it| answer(&mut system, it, lent, room));
+                        last = number.map(|number| (number, reply)).or(last);
+                        keeper.after(&system, &last);
+                        reply
+                    }
+                };
                 if let Ok(Request::Unmount) = request {
                     let _ = ipc::reply(caller, &reply); // the file server may have given up
                     return Ok(());
                 }
                 inbox.answer(caller, &reply);
             }
-            Event::Gone(_) => return system.unmount(),
+            Event::Post(SUPERVISOR_BADGE, word) if word == Signal::Shutdown as u64 => {
+                return system.unmount();
+            }
             _ => {}
         }
     }
 }
 
-/// `room` is as long as the lent memory.
+/// A request, and the number that follows it if it is a change.
+fn decode(message: &[u8]) -> (Result<Request<'_>>, Option<u32>) {
+    match postcard::take_from_bytes(message) {
+        Ok((request, rest)) => (Ok(request), postcard::from_bytes(rest).ok()),
+        Err(_) => (Err(Error::BadMessage), None),
+    }
+}
+
+/// `room` is as long as the lent memory, and for a `Write` holds a copy of it.
 fn answer(
     system: &mut dyn FileSystem,
     request: Request,
@@ -72,7 +123,6 @@ fn answer(
             if used > 0 { give(room, used) } else { listed.map(|()| Reply::Moved(0)) }
         }
         Request::Write { file, offset } => {
-            lent.read(0, room)?;
             system.write(file, offset, room).map(|count| Reply::Moved(count as u32))
         }
         Request::Resize { file, size } => system.resize(file, size).map(done),

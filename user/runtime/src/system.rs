@@ -4,6 +4,7 @@ use crate::ipc::{Call, Handle, Loan};
 use crate::{Error, Result, env, expect_reply};
 use abi::Pid;
 use alloc::vec::Vec;
+use protocol::lasting::{self, Life};
 use protocol::start::{MAX_ARGUMENTS, Stream};
 use protocol::supervisor::{Driver, Name, Options, Privileges, Process, Reply, Request, Resources};
 use protocol::supervisor::{Service, Spawn, name_of};
@@ -157,6 +158,19 @@ pub fn start_server(program: &[u8], arguments: &[&[u8]]) -> Result<Pid> {
     let session = crate::fs::fork([None; 4])?;
     let loan = file.as_ref().map_or(Loan::None, |bytes| Loan::Read(bytes));
     expect_reply!(supervisor().lend(loan).attach(&session).send(&request)?, Reply::Started(pid) => pid)
+}
+
+/// Asks about the file server, or for what [`lasting::Request`] says.
+pub fn lasting(request: lasting::Request) -> Result<Life> {
+    expect_reply!(ask(Request::Lasting(request))?, Reply::Life(life) => life)
+}
+
+/// Replaces the file server with the executable at `path`. Returns when that serves. On failure the
+/// old one does.
+pub fn swap_server(path: impl AsRef<[u8]>) -> Result<()> {
+    let program = crate::process::read_program(path.as_ref())?;
+    let request = Request::Lasting(lasting::Request::Swap { name: &name_of(path.as_ref()) });
+    supervisor().lend(Loan::Read(&program)).send::<Reply>(&request).map(drop)
 }
 
 /// Syncs and powers off; the launcher exits with `status`. Returns only if that is refused.

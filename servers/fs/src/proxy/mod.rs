@@ -7,13 +7,17 @@
 //! The server is not trusted. If it dies, takes too long, or says what cannot be so, the proxy fails
 //! for good, and so does every call under the mount point.
 
+mod changes;
 mod process;
 mod requests;
+
+pub use changes::Turn;
 
 use crate::calls::Wait;
 use crate::limits::{LONG_PATIENCE, PATIENCE};
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
+use changes::is_change;
 use runtime::abi::{self, Pid};
 use runtime::ipc::{self, Answer, Errand, Handle, Lend, Loan};
 use runtime::protocol::MountFault;
@@ -21,6 +25,7 @@ use runtime::protocol::mounted::{Reply, Request};
 use runtime::protocol::supervisor::{Name, Server};
 use runtime::time::{Duration, Instant};
 use runtime::{Error, Result};
+use serde::{Deserialize, Serialize};
 use vfs::{About, InodeNo, MountId};
 
 /// How many answers to `Lookup` and `Describe` are kept. No request needs more at once.
@@ -29,15 +34,17 @@ const REMEMBERED: usize = 4;
 const SMALLEST_BATCH: usize = 1024;
 
 /// What an answer is to.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 enum Question {
     /// These change nothing, and a call may ask them each time that it runs.
     Lookup(InodeNo, Vec<u8>),
     Describe(InodeNo),
     /// The others' answers are used once. This is the request's number.
     Once(u8),
-    /// Nobody waits for this one.
+    /// It is for the first of the chores.
     Chore,
+    /// Its call has gone.
+    Abandoned,
 }
 
 pub struct Proxy {
@@ -60,6 +67,14 @@ pub struct Proxy {
     syncing: bool,
     /// Whether the latest request is a `Remove` or a `Rename`.
     taking_a_name: bool,
+    /// How many changes it has made. The next is sent with the next number.
+    serial: u32,
+    /// Whether that has been sent for a call, which has not yet taken the answer.
+    changing: bool,
+    /// That request, encoded, until it may be sent.
+    outgoing: Option<(Vec<u8>, Lend)>,
+    /// Whether a record of its [`Turn`] is due.
+    pub turn_changed: bool,
     /// Whether a parked call has it to itself.
     reserved: bool,
     /// Why the running call has just been given `WouldWait`.
@@ -90,6 +105,10 @@ impl Proxy {
             sync_error: None,
             syncing: false,
             taking_a_name: false,
+            serial: 0,
+            changing: false,
+            outgoing: None,
+            turn_changed: false,
             reserved: false,
             wait: None,
             asked: None,
@@ -115,7 +134,13 @@ impl Proxy {
     /// That call is done with it.
     pub fn release(&mut self) {
         (self.reserved, self.taking_a_name, self.end) = (false, false, None);
-        self.asked = self.asked.take().map(|_| Question::Chore);
+        if self.asked != Some(Question::Chore) {
+            let is_sent = self.outgoing.take().is_none();
+            self.asked = self.asked.take().filter(|_| is_sent).map(|_| Question::Abandoned);
+        }
+        if core::mem::take(&mut self.changing) {
+            self.count_change();
+        }
         self.answers.clear();
         self.start_chore();
     }
@@ -150,8 +175,27 @@ impl Proxy {
     pub fn queue(&mut self, chore: Request<'static>) {
         let is_repeat = matches!((chore, self.chores.back()), (Request::Sync, Some(Request::Sync)));
         if self.failure.is_none() && !is_repeat {
+            self.turn_changed |= is_change(&chore);
             self.chores.push_back(chore);
             self.start_chore();
+        }
+    }
+
+    /// For a server that is leaving. What it was to forget, it frees when it is unmounted.
+    pub fn leave(&mut self) {
+        if self.outgoing.take().is_some() || self.asked.is_none() {
+            self.asked = None;
+        } else {
+            self.asked = Some(Question::Abandoned);
+        }
+        self.chores.clear();
+        self.release();
+    }
+
+    /// Queues a request, unless one is queued already.
+    pub fn queue_last(&mut self, request: Request<'static>) {
+        if self.chores.is_empty() {
+            self.queue(request);
         }
     }
 
@@ -159,7 +203,7 @@ impl Proxy {
         if self.is_idle()
             && self.answers.is_empty()
             && !self.reserved
-            && let Some(chore) = self.chores.pop_front()
+            && let Some(&chore) = self.chores.front()
         {
             let _ = self.send(chore, Lend::None, Question::Chore);
         }
@@ -173,7 +217,13 @@ impl Proxy {
             (self.dirty, self.sync_error) = (false, reply.err());
         }
         match self.asked.take() {
-            Some(Question::Chore) | None => self.start_chore(),
+            Some(Question::Chore) => {
+                if self.chores.pop_front().is_some_and(|chore| is_change(&chore)) {
+                    self.count_change();
+                }
+                self.start_chore();
+            }
+            Some(Question::Abandoned) | None => self.start_chore(),
             Some(question) => {
                 self.answers.truncate(REMEMBERED - 1);
                 self.answers.push_front((question, reply));
@@ -200,19 +250,20 @@ impl Proxy {
     }
 
     fn send(&mut self, request: Request, lend: Lend, question: Question) -> Result<()> {
-        use Request::*;
-        let deadline = Some(Instant::now() + self.patience);
-        self.errand.start(&request, lend, deadline).map_err(|error| self.judge(error))?;
-        (self.asked, self.requests) = (Some(question), self.requests + 1);
-        self.syncing = matches!(request, Sync);
-        self.taking_a_name = matches!(request, Remove { .. } | Rename { .. });
-        if self.taking_a_name
-            || matches!(request, Write { .. } | Resize { .. } | Make { .. } | Link { .. })
-            || matches!(request, Change { .. } | Forget { .. })
-        {
-            self.dirty = true;
+        if is_change(&request) {
+            self.prepare_change(request, lend, question != Question::Chore)?;
+        } else {
+            self.start(&request, lend)?;
         }
+        (self.asked, self.requests) = (Some(question), self.requests + 1);
+        self.syncing = matches!(request, Request::Sync);
+        self.taking_a_name = matches!(request, Request::Remove { .. } | Request::Rename { .. });
         Ok(())
+    }
+
+    fn start(&mut self, message: &impl Serialize, lend: Lend) -> Result<()> {
+        let deadline = Some(Instant::now() + self.patience);
+        self.errand.start(message, lend, deadline).map_err(|error| self.judge(error))
     }
 
     /// The answer to a request, if it has come. If not, sends it with `bytes` in the lent memory.
@@ -230,7 +281,12 @@ impl Proxy {
             _ => Question::Once(postcard::to_extend(&request, Vec::new()).map_or(0, |it| it[0])),
         };
         if let Some(index) = self.answers.iter().position(|(asked, _)| *asked == question) {
-            let reply = self.answers[index].1;
+            // What a call uses each time that it runs must be the last to be forgotten.
+            self.answers.make_contiguous()[..=index].rotate_right(1);
+            let reply = self.answers[0].1;
+            if is_change(&request) && core::mem::take(&mut self.changing) {
+                self.count_change();
+            }
             if let Question::Once(_) = question {
                 self.answers.retain(|(asked, _)| matches!(asked, Question::Lookup(..)));
             }

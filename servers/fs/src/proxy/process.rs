@@ -2,9 +2,9 @@
 
 use super::Proxy;
 use runtime::abi::Pid;
-use runtime::ipc::{Errand, Handle};
-use runtime::protocol::supervisor::{BootMount, Name, Reply, Request};
-use runtime::protocol::{MountFault, mounted};
+use runtime::ipc::{Badge, Errand, Handle};
+use runtime::protocol::supervisor::{BootMount, Name, Reply, Request, Server};
+use runtime::protocol::{MountFault, lasting, mounted};
 use runtime::{Error, Result, expect_reply, system};
 
 fn ask(request: Request) -> Result<(Reply, Handle)> {
@@ -24,6 +24,18 @@ impl Proxy {
         let (reply, handle) = ask(Request::BootMount { index })?;
         let mount = expect_reply!(reply, Reply::BootMount(mount) => mount)?;
         Ok((Proxy::new(handle, mount.server, mount.source.clone()), mount))
+    }
+
+    /// For a server that a predecessor had mounted. It may have died since.
+    pub fn rejoin(name: Pid, restartable: bool, source: Name) -> Result<Proxy> {
+        let server = Server { name, restartable };
+        if let Ok((_, handle)) = ask(Request::Lasting(lasting::Request::Rejoin { server: name })) {
+            return Ok(Proxy::new(handle, server, source));
+        }
+        // It is never called, and no session has this badge.
+        let mut proxy = Proxy::new(Handle::mint(Badge(u64::MAX - 1))?, server, source);
+        proxy.failure = Some(MountFault::Died);
+        Ok(proxy)
     }
 
     /// Takes note of the answer to `About`.

@@ -2,13 +2,14 @@
 
 use crate::image::Image;
 use crate::loader::Executable;
+use crate::loader::copy_program;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
 use runtime::ipc::Lent;
 use runtime::protocol::Words;
 use runtime::protocol::drivers::{MAX_OWN_DRIVER, RAM_DRIVER};
 use runtime::protocol::supervisor::{Name, name_of};
-use runtime::{Error, Result, abi};
+use runtime::Result;
 
 #[derive(Clone)]
 pub struct Program {
@@ -26,7 +27,7 @@ impl Program {
 
     /// One that a user has asked for: the `lent` file, or else a built-in one.
     pub fn asked_for(words: Words, lent: Option<Lent>) -> Result<Program> {
-        Ok(Program::new(words, lent.map(copy).transpose()?))
+        Ok(Program::new(words, lent.map(|lent| copy_program(lent, MAX_OWN_DRIVER)).transpose()?))
     }
 
     /// One that the launcher has named. With a slash it is a user's own, from the host.
@@ -48,15 +49,4 @@ impl Program {
     pub fn is_ram(&self) -> bool {
         self.own.is_none() && self.name == RAM_DRIVER
     }
-}
-
-fn copy(lent: Lent) -> Result<Vec<u8>> {
-    if lent.length > MAX_OWN_DRIVER {
-        return Err(Error::TooLarge);
-    }
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(lent.length).map_err(|_| abi::Error::NoMemory)?;
-    bytes.resize(lent.length, 0);
-    lent.read(0, &mut bytes)?;
-    Ok(bytes)
 }

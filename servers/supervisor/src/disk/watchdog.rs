@@ -43,6 +43,7 @@ impl Supervisor {
         if Instant::now() >= self.watchdog.next_look {
             self.watchdog = Watchdog::new();
             let at_work = self.disks.all().filter(|&disk| self.look_at_stack(disk)).count();
+            self.watch_lasting();
             self.watch_shutdown(at_work > 0);
         }
     }

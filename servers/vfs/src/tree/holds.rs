@@ -68,15 +68,16 @@ impl<R: FileSystem, M: FileSystem> Tree<R, M> {
     }
 
     /// A file has lost a name. Its file system hears so now, or at the last release.
-    pub(super) fn unlinked(&mut self, node: Node) {
+    pub fn unlinked(&mut self, node: Node) {
         if let Some(hold) = self.holds.0.find_mut(hash(node), |hold| hold.node == node) {
-            hold.unlinked = true;
+            (hold.unlinked, self.newly_unlinked) = (true, Some(node));
         } else if let Ok(system) = self.system(node.mount) {
             system.forget(node.inode);
         }
     }
 
-    pub(super) fn is_unlinked(&self, node: Node) -> bool {
+    /// Whether a held file has lost a name.
+    pub fn is_unlinked(&self, node: Node) -> bool {
         self.holds.get(node).is_some_and(|hold| hold.unlinked)
     }
 

@@ -56,13 +56,15 @@ pub struct Tree<R, M = R> {
     /// In the order in which they were mounted, so each comes after the one that it lies in.
     mounts: Vec<Mount<M>>,
     holds: holds::Holds,
+    /// The held file that last lost a name, for whoever keeps a record of the holders.
+    pub newly_unlinked: Option<Node>,
 }
 
 impl<R: FileSystem, M: FileSystem> Tree<R, M> {
     /// A tree of one file system.
     pub fn new(root: R) -> Self {
         let top = Node { mount: MountId::ROOT, inode: root.about().root };
-        Tree { root, top, mounts: Vec::new(), holds: holds::Holds::default() }
+        Tree { root, top, mounts: Vec::new(), holds: holds::Holds::default(), newly_unlinked: None }
     }
 
     /// The directory `/`.

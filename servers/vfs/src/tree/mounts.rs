@@ -15,7 +15,7 @@ pub struct Mount<M> {
     pub read_only: bool,
     /// The directory that has the mount point. The mount holds it.
     pub dir: Node,
-    pub(super) name: Vec<u8>,
+    pub name: Vec<u8>,
 }
 
 impl<R: FileSystem, M: FileSystem> Tree<R, M> {
@@ -71,17 +71,29 @@ impl<R: FileSystem, M: FileSystem> Tree<R, M> {
 
     /// Mounts a file system at a place from [`mount_point`](Self::mount_point).
     pub fn mount(&mut self, place: (Node, Vec<u8>), system: M, read_only: bool) -> Result<MountId> {
-        let (id, about, (dir, name)) = (self.free_mount_id()?, system.about(), place);
+        let (id, (dir, name)) = (self.free_mount_id()?, place);
         // Either may have happened since the place was found.
         self.check_not_removed(dir)?;
         self.system(dir.mount)?;
         if self.mounted_on(dir, &name).is_some() {
             return Err(Error::MountPoint);
         }
+        self.attach(id, (dir, name), system, read_only);
+        Ok(id)
+    }
+
+    /// The same with a given number and no checks, for a mount that has been made before.
+    pub fn attach(
+        &mut self,
+        id: MountId,
+        (dir, name): (Node, Vec<u8>),
+        system: M,
+        read_only: bool,
+    ) {
+        let about = system.about();
         let top = Node { mount: id, inode: about.root };
         self.hold(dir);
         self.mounts.push(Mount { system, top, read_only: read_only || about.read_only, dir, name });
-        Ok(id)
     }
 
     /// The mount whose root a path leads to.

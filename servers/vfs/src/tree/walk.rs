@@ -6,6 +6,7 @@
 use super::{Node, Tree};
 use crate::{Error, FileSystem, Kind, MAX_NAME, MAX_PATH, MAX_SYMLINKS, Result};
 use alloc::vec::Vec;
+use serde::{Deserialize, Serialize};
 
 /// A path, and a walk along it.
 pub struct Path<'a> {
@@ -16,7 +17,7 @@ pub struct Path<'a> {
 }
 
 /// How far a walk has got. It starts as the default.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Progress {
     at: Option<(Node, Kind)>,
     /// How many bytes of the text have been walked.

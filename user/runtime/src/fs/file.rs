@@ -190,9 +190,9 @@ impl File {
         self.session.command(&Request::Truncate { fd: self.fd, size })
     }
 
-    /// Returns when the file, and everything else done so far, would survive a power cut.
+    /// Returns when the file, and everything else done so far in its file system, would survive a power cut.
     pub fn sync_all(&self) -> Result<()> {
-        self.session.command(&Request::Sync)
+        self.session.command(&Request::SyncOf { fd: self.fd })
     }
 }
 

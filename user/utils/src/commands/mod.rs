@@ -28,6 +28,7 @@ mod readlink;
 mod rm;
 mod rmdir;
 mod seq;
+mod server;
 mod sleep;
 mod stat;
 mod sync;
@@ -71,6 +72,7 @@ pub fn find(name: &[u8]) -> Option<&'static Command> {
         b"rm" => &rm::COMMAND,
         b"rmdir" => &rmdir::COMMAND,
         b"seq" => &seq::COMMAND,
+        b"server" => &server::COMMAND,
         b"sleep" => &sleep::COMMAND,
         b"stat" => &stat::COMMAND,
         b"sync" => &sync::COMMAND,

@@ -1,0 +1,66 @@
+//! The file server. It owns the tree of names, and each client's working directory and open files.
+//!
+//! It runs one request at a time and never waits for anything but its next event. A request that
+//! needs a block, a mounted server or a pipe gives up, is parked, and runs again when that has
+//! come (`calls.rs`). Paths and mounts are the business of the `vfs` library, the disk format is
+//! `ext3`'s, and drivers are the block client's; this crate is about clients. Start with
+//! `requests.rs`.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod calls;
+mod commits;
+mod cwd;
+mod files;
+mod limits;
+mod locks;
+mod mounts;
+mod names;
+mod pipes;
+mod proxy;
+mod recovery;
+mod report;
+mod requests;
+mod server;
+mod sessions;
+mod transfers;
+mod versions;
+
+use recovery::END_OF_OLD_CALLS;
+use runtime::ipc::{Event, Inbox};
+use runtime::protocol::SUPERVISOR_BADGE;
+use runtime::protocol::fs::Request;
+use server::Server;
+
+pub use server::Fatal;
+
+/// Serves until the power is to go off. `watch` sees each request before it runs, which is how the
+/// tests make a server with a bug.
+pub fn serve(watch: Option<fn(&Request)>) -> Result<(), Fatal> {
+    let mut server = Server::start(watch)?;
+    let mut inbox: Inbox = Inbox::default();
+    while !server.has_stopped() {
+        let event = inbox.next(server.commit_due);
+        server.compact_log();
+        match event {
+            Event::Call(call) => {
+                let caller = call.caller;
+                if let Some(reply) = server.receive(call) {
+                    inbox.answer(caller, &reply);
+                    inbox.attach(server.new_handle.take());
+                }
+            }
+            Event::Answer(answer) => server.answered(answer),
+            Event::Post(SUPERVISOR_BADGE, word) => server.signalled(word),
+            Event::Post(badge, word) => server.posted(badge, word),
+            Event::Gone(END_OF_OLD_CALLS) => server.forget_old_calls(),
+            Event::Gone(badge) => server.end_session(badge),
+            _ => {}
+        }
+        server.settle();
+    }
+    server.finish()
+}
