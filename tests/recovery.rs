@@ -3,7 +3,8 @@
 mod support;
 
 use sapwood::disk::Image;
-use sapwood::machine::{Boot, BootMount};
+use sapwood::machine::Boot;
+use sapwood::machine::shares::BootMount;
 use std::time::Duration;
 use support::host::shell;
 use support::{Run, System, capture, fsck, program, tool};
