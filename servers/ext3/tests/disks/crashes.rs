@@ -207,8 +207,8 @@ fn ten_thousand_cuts(disk: fn(u64) -> Image) {
     while states < 10_000 {
         states += check_workload(disk, seed, [900, 400][seed as usize % 2], 1);
         seed += 1;
+        println!("{states} crash states from {} workloads", seed - 100);
     }
-    println!("{states} crash states from {} workloads", seed - 100);
 }
 
 #[test]

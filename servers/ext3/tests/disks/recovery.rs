@@ -147,6 +147,35 @@ fn logging(arguments: &str, kept: &mut Kept) -> Server {
     server
 }
 
+#[test]
+fn a_commit_that_reached_the_journal_is_not_done_again() {
+    // Streaming the first write again would undo the second, until the next commit.
+    let calls = [
+        Call::Create("f".into()),
+        Call::Write("f".into(), 0, 1 << 16),
+        Call::Write("f".into(), 0, 100),
+        Call::Mkdir("d".into()),
+    ];
+    let rng = &mut Rng::with_seed(0);
+    for answers in 0.. {
+        let mut kept = Kept::new(1 << 20);
+        let mut server = logging("-t ext4", &mut kept);
+        let before = server.model.tree();
+        calls.iter().for_each(|call| server.complete(call.clone()));
+        let states = [before, server.model.tree()];
+        server.call(Call::Sync);
+        if (0..answers).any(|_| !server.answer().is_empty()) {
+            break;
+        }
+        let start = crash(server);
+        let mut image = start.copy().recording();
+        kept.recover(&mut image).unwrap();
+        for (_, cut) in cuts(&start, &image.events.unwrap(), &mut rng.fork()).step_by(3) {
+            recover(&cut, &states, Judge::Tree, rng).unwrap();
+        }
+    }
+}
+
 fn crash(server: Server) -> Image {
     PUBLISHED.set(server.tree.root.logged());
     server.crash().0.copy()

@@ -273,3 +273,24 @@ fn fast_commits_are_refused_only_if_they_follow_the_log() {
     image.poke(first, &head(logged));
     assert!(mount(our_log_recovers(image)).list("/").contains(&"f".into()));
 }
+
+#[test]
+fn a_torn_commit_block_ends_the_log() {
+    let image = two_transactions("-t ext4", "-c -v 3");
+    assert!(mount(finish(mount(spoiled(&image, 12, 900)))).get("f") == [1; 4 * BLOCK]);
+}
+
+#[test]
+fn our_commit_block_does_not_tear_over_what_an_older_log_left() {
+    let mut image = finish(mount(two_transactions("-t ext4", "-c -v 3")));
+    (1..=8).for_each(|index| image.poke(journal_offset(&image, index), &noise(0, BLOCK)));
+    let mut fs = mount(image.copy().recording());
+    let file = fs.at("f");
+    fs.write(file, 0, &[3; BLOCK]).and_then(|_| fs.sync()).unwrap();
+    for event in fs.disk().events.take().unwrap() {
+        let Event::Write { offset, bytes, .. } = event else { continue };
+        let is_commit = bytes.starts_with(&MAGIC) && bytes[7] == 2;
+        image.poke(offset, if is_commit { &bytes[..512] } else { &bytes });
+    }
+    recovers_to(image, &[[3; BLOCK], [2; BLOCK], [2; BLOCK], [2; BLOCK]].concat());
+}

@@ -3,11 +3,9 @@
 pub mod server;
 pub mod slow;
 
-use std::collections::BTreeSet;
-
 use ext3::limits::ATOMIC_WRITE;
 use ext3::{Ext, ROOT};
-use vfs::{Error, FileSystem, Kind, New};
+use vfs::{Error, FileSystem, InodeNo, Kind, New};
 
 use crate::support::model::Model;
 use crate::support::*;
@@ -117,25 +115,47 @@ fn a_cold_change_ends_beside_a_loop_of_syncs_and_a_reader_that_sweeps_the_cache(
 }
 
 #[test]
-fn what_a_parked_call_has_fetched_stays_while_a_writer_takes_over_the_cache() {
+fn what_a_parked_call_has_fetched_stays_while_others_compete_for_the_cache() {
     let mut server = empty(32 * MIB, "-t ext3 -b 4096");
-    let deep = nest(&mut server, 12);
+    nest(&mut server, 12);
+    let step = |dir: &mut InodeNo, _| {
+        (*dir, _) = server.tree.root.lookup(*dir, b"d").unwrap();
+        Some(*dir)
+    };
+    let dirs: Vec<_> = (0..12).scan(ROOT, step).collect();
     (0..12).for_each(|n| write_file(&mut server, &format!("f{n}"), 4 * ATOMIC_WRITE));
+    let file = |n| server.tree.root.lookup(ROOT, format!("f{n}").as_bytes()).unwrap().0;
+    let files: Vec<_> = (0..12).map(file).collect();
     server.complete(Call::DropCaches);
     for n in 0..48 {
         server.complete(Call::Read(format!("f{}", n / 4), n % 4 * ATOMIC_WRITE, ATOMIC_WRITE));
     }
-    write_file(&mut server, "new", 1);
+    write_file(&mut server, "new", 60_000);
 
+    // One call lists every directory. Before its last block comes, a writer needs slots, and
+    // readers keep every other block in use.
+    let list =
+        |ext: &mut Ext<Slow>| dirs.iter().try_for_each(|&dir| ext.list(dir, 0, &mut |_| true));
     server.drive().directory_reads.clear();
-    assert_eq!(server.call(Call::Stat(deep)), None);
-    (0..10).for_each(|_| assert!(server.answer().is_empty()));
-    let write =
-        |block: &usize| server.call(Call::Write("new".into(), block * 4096, 4096)).is_some();
-    assert!((0..).take_while(write).count() > 100);
-    server.drain();
-    let reads = &server.drive().directory_reads;
-    assert_eq!(reads.len(), reads.iter().collect::<BTreeSet<_>>().len());
+    let mut outcome = list(&mut server.tree.root);
+    while outcome == Err(Error::WouldWait) {
+        if server.drive().directory_reads.len() == dirs.len() - 1 {
+            for block in 15..120 {
+                for (&file, at) in files.iter().flat_map(|file| (0..64).map(move |at| (file, at))) {
+                    _ = server.tree.root.read(file, at * 4096, &mut [0]);
+                }
+                assert_eq!(
+                    server.call(Call::Write("new".into(), block * 4096, 4096)),
+                    Some(Ok(()))
+                );
+            }
+        }
+        server.drive().answer();
+        while server.tree.root.advance() {
+            outcome = list(&mut server.tree.root);
+        }
+    }
+    assert_eq!((outcome, server.drive().directory_reads.len()), (Ok(()), dirs.len()));
     judge(server);
 }
 
