@@ -31,8 +31,12 @@ impl<D: Drive> vfs::FileSystem for Ext<D> {
             let is_link = inode.kind == Kind::Symlink;
             pool.store.begin_read();
             let count = if is_link { inode } else { regular(inode)? }.read(pool, offset, buffer)?;
-            let is_sound = !is_link || !buffer[..count].contains(&0);
-            is_sound.then_some(count).ok_or(Damage::Inode(no.0, "link target").into())
+            match is_link.then(|| buffer[..count].iter().position(|&byte| byte == 0)).flatten() {
+                None => Ok(count),
+                // `e2fsck` lets this pass, and Linux reads up to the NUL.
+                Some(end @ 1..) if inode.has(flag::INLINE) => Ok(end),
+                Some(_) => Err(Damage::Inode(no.0, "link target").into()),
+            }
         })?)
     }
 

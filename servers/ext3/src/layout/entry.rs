@@ -55,22 +55,29 @@ impl<'a> Record<'a> {
 
     /// The record at `offset` in a block of the directory `dir`.
     pub fn parse(dir: InodeNo, block: &'a [u8], offset: usize) -> Result<Record<'a>> {
-        let parse = || {
-            let (header, _) = Header::read_from_prefix(block.get(offset..)?).ok()?;
-            let record = block.get(offset..offset + usize::from(header.length))?;
-            let name = record.get(size_of::<Header>()..)?.get(..header.name_length.into())?;
-            header.length.is_multiple_of(4).then_some(Record { offset, header, name })
-        };
-        parse().ok_or(Damage::Directory(dir.0).into())
+        let rest = block.get(offset..).unwrap_or_default();
+        Record::split(rest, offset).map(|(record, _)| record).ok_or(Damage::Directory(dir.0).into())
+    }
+
+    /// The record that `rest` starts with, and what follows it.
+    fn split(rest: &'a [u8], offset: usize) -> Option<(Record<'a>, &'a [u8])> {
+        let (header, body) = rest.split_first_chunk::<{ size_of::<Header>() }>()?;
+        let header: Header = zerocopy::transmute!(*header);
+        let (body, rest) =
+            body.split_at_checked(usize::from(header.length).wrapping_sub(size_of::<Header>()))?;
+        let name = body.get(..header.name_length.into())?;
+        header.length.is_multiple_of(4).then_some((Record { offset, header, name }, rest))
     }
 
     pub fn end(&self) -> usize {
         self.offset + usize::from(self.header.length)
     }
 
-    /// Whether it is the entry with this name. On a few bytes, a loop costs less than `memcmp`.
+    /// Whether it is the entry with this name. Names in one directory mostly differ at their ends.
     pub fn is(&self, name: &[u8]) -> bool {
-        self.name.len() == name.len() && self.is_live() && self.name.iter().eq(name)
+        self.name.len() == name.len()
+            && self.name.iter().zip(name).rev().all(|(a, b)| a == b)
+            && self.is_live()
     }
 
     pub fn is_live(&self) -> bool {
@@ -98,13 +105,15 @@ pub fn find<'a>(
     block: &'a [u8],
     mut wanted: impl FnMut(&Record<'a>) -> bool,
 ) -> Result<Option<Record<'a>>> {
-    let mut offset = 0;
-    while offset < block.len() {
-        let record = Record::parse(dir, block, offset)?;
+    let mut rest = block;
+    while !rest.is_empty() {
+        let Some((record, after)) = Record::split(rest, block.len() - rest.len()) else {
+            return Err(Damage::Directory(dir.0).into());
+        };
         if wanted(&record) {
             return Ok(Some(record));
         }
-        offset = record.end();
+        rest = after;
     }
     Ok(None)
 }

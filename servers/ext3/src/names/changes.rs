@@ -27,7 +27,7 @@ impl Names {
         name: &[u8],
         new: &New,
     ) -> Result<InodeNo> {
-        let mut dir = self.vacancy(pool, dir, name)?;
+        let (mut dir, room) = self.vacancy(pool, dir, name)?;
         if new.kind == Kind::Directory {
             dir.add_subdirectory(&pool.geometry)?;
         }
@@ -44,7 +44,7 @@ impl Names {
             Kind::CharDevice | Kind::BlockDevice => inode.set_device(new.device),
             Kind::Fifo | Kind::Socket => {}
         }
-        self.enter(pool, &mut dir, name, &inode).map(|()| inode.no)
+        self.enter(pool, &mut dir, (name, room), &inode).map(|()| inode.no)
     }
 
     /// Gives an inode that is not a directory another name.
@@ -55,7 +55,7 @@ impl Names {
         dir: InodeNo,
         name: &[u8],
     ) -> Result<()> {
-        let (mut inode, mut dir) = (Inode::load(pool, no)?, self.vacancy(pool, dir, name)?);
+        let (mut inode, (mut dir, room)) = (Inode::load(pool, no)?, self.vacancy(pool, dir, name)?);
         inode.check_mutable()?;
         match inode.raw.links {
             _ if inode.kind == Kind::Directory => return Err(Error::NotPermitted),
@@ -64,21 +64,19 @@ impl Names {
             _ => inode.raw.links += 1,
         }
         inode.set_ctime(pool.now);
-        self.enter(pool, &mut dir, name, &inode)
+        self.enter(pool, &mut dir, (name, room), &inode)
     }
 
-    /// A directory that can be given this name.
+    /// A directory that can be given this name, and maybe the room for it.
     fn vacancy(
         &mut self,
         pool: &mut Pool<impl Drive>,
         dir: InodeNo,
         name: &[u8],
-    ) -> Result<Directory> {
+    ) -> Result<(Directory, Option<Place>)> {
         let dir = Directory::open_to_change(pool, dir)?;
-        if self.find(pool, &dir, name)?.is_some() {
-            return Err(Error::Exists);
-        }
-        dir.inode.check_appendable().map(|()| dir)
+        let room = self.check_absent(pool, &dir, name)?;
+        dir.inode.check_appendable().map(|()| (dir, room))
     }
 
     /// Adds the name, and stores both inodes.
@@ -86,11 +84,11 @@ impl Names {
         &mut self,
         pool: &mut Pool<impl Drive>,
         dir: &mut Directory,
-        name: &[u8],
+        entry: (&[u8], Option<Place>),
         inode: &Inode,
     ) -> Result<()> {
         inode.store(pool)?;
-        self.add(pool, dir, name, inode)?;
+        self.add(pool, dir, entry, inode)?;
         dir.store(pool)?;
         self.bookmarks.forget(dir.inode.no);
         Ok(())
@@ -197,7 +195,7 @@ impl Names {
                 if changes_parent {
                     target.add_subdirectory(&pool.geometry)?;
                 }
-                self.add(pool, &mut target, to.1, &moved)?;
+                self.add(pool, &mut target, (to.1, None), &moved)?;
             }
         }
         target.store(pool)?;

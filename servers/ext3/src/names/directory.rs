@@ -26,11 +26,13 @@ pub struct Place {
     pub index: u32,
     offset: usize,
     header: Header,
+    /// The offset of the record before it, if its block has one.
+    before: Option<usize>,
 }
 
 impl Place {
-    pub fn of(record: Record, index: u32) -> Place {
-        Place { index, offset: record.offset, header: record.header }
+    fn of(record: Record, index: u32, before: Option<usize>) -> Place {
+        Place { index, offset: record.offset, header: record.header, before }
     }
 }
 
@@ -204,16 +206,45 @@ impl Directory {
         &self,
         pool: &mut Pool<impl Drive>,
         index: u32,
-        wanted: impl FnMut(&Record) -> bool,
+        mut wanted: impl FnMut(&Record) -> bool,
     ) -> Result<Option<Place>> {
-        let records = self.records(pool, index)?;
-        Ok(entry::find(self.inode.no, &records, wanted)?.map(|record| Place::of(record, index)))
+        let (records, mut before) = (self.records(pool, index)?, 0);
+        let found = entry::find(self.inode.no, &records, |record| {
+            let is_it = wanted(record);
+            before = if is_it { before } else { record.offset };
+            is_it
+        })?;
+        Ok(found.map(|record| Place::of(record, index, (record.offset > 0).then_some(before))))
+    }
+
+    /// A record of one block with room for this name, which the block must not have.
+    pub fn vacancy_in(
+        &self,
+        pool: &mut Pool<impl Drive>,
+        index: u32,
+        name: &[u8],
+    ) -> Result<Option<Place>> {
+        let (records, mut room) = (self.records(pool, index)?, None);
+        let found = entry::find(self.inode.no, &records, |record| {
+            if record.slack() >= room_for(name.len()) {
+                room.get_or_insert(record.offset);
+            }
+            record.is(name)
+        })?;
+        let place =
+            |offset| Ok(Place::of(Record::parse(self.inode.no, &records, offset)?, index, None));
+        found.map_or_else(|| room.map(place).transpose(), |_| Err(Error::Exists))
     }
 
     /// Adds an entry to one block. Returns false if no record there has enough slack.
     pub fn add_in(&self, pool: &mut Pool<impl Drive>, index: u32, new: Record) -> Result<bool> {
         let found = self.find_in(pool, index, |record| record.slack() >= new.used())?;
-        let Some(Place { offset, header, .. }) = found else { return Ok(false) };
+        found.map_or(Ok(false), |place| self.add_at(pool, place, new).map(|()| true))
+    }
+
+    /// Adds an entry in the slack of a record.
+    pub fn add_at(&self, pool: &mut Pool<impl Drive>, at: Place, new: Record) -> Result<()> {
+        let Place { index, offset, header, .. } = at;
         // The new record takes all the slack of the one that it is put behind.
         let used = if header.inode == 0 { 0 } else { room_for(header.name_length.into()) };
         let (old, room) = self.edit(pool, index, offset, used + new.used())?.split_at_mut(used);
@@ -224,19 +255,15 @@ impl Directory {
             room,
             &Record { header: Header { length: header.length - used as u16, ..new.header }, ..new },
         );
-        Ok(true)
+        Ok(())
     }
 
     /// Removes an entry. Its room goes to the record before it, if its block has one.
     pub fn remove(&self, pool: &mut Pool<impl Drive>, at: Place) -> Result<()> {
-        let heir = self.find_in(pool, at.index, |record| record.end() >= at.offset)?;
-        let heir = heir.ok_or(self.damage())?;
-        if heir.offset + usize::from(heir.header.length) == at.offset {
-            self.set_header(
-                pool,
-                heir,
-                Header { length: heir.header.length + at.header.length, ..heir.header },
-            )?;
+        if let Some(offset) = at.before {
+            let bytes = self.edit(pool, at.index, offset, size_of::<Header>())?;
+            let heir: Header = read_at(bytes, 0);
+            write_at(bytes, 0, &Header { length: heir.length + at.header.length, ..heir });
         }
         self.set_header(pool, at, Header { inode: 0, ..at.header })
     }
@@ -275,7 +302,7 @@ impl Directory {
     pub fn parent_entry(&self, pool: &mut Pool<impl Drive>) -> Result<(Place, InodeNo)> {
         let (no, records) = (self.inode.no, self.records(pool, 0)?);
         let second = Record::parse(no, &records, Record::parse(no, &records, 0)?.end())?;
-        let (place, parent) = (Place::of(second, 0), InodeNo(second.header.inode));
+        let (place, parent) = (Place::of(second, 0, Some(0)), InodeNo(second.header.inode));
         let is_sound = second.is(b"..") && (no == ROOT) == (parent == no);
         (is_sound && pool.geometry.is_ordinary(parent))
             .then_some((place, parent))

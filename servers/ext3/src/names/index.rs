@@ -106,6 +106,13 @@ impl Route {
         }
     }
 
+    /// The route to the first leaf that may have a name, and the name's hash.
+    fn to(pool: &mut Pool<impl Drive>, dir: &Directory, name: &[u8]) -> Result<(Route, u32)> {
+        let mut route = Route::open(pool, dir)?;
+        let hash = route.hasher.hash(name);
+        route.seek(pool, dir, hash).map(|()| (route, hash))
+    }
+
     /// Goes to the first leaf that may have names with this hash.
     pub fn seek(&mut self, pool: &mut Pool<impl Drive>, dir: &Directory, hash: u32) -> Result<()> {
         self.descend(pool, dir, 0, |_, hashes, count| {
@@ -166,9 +173,7 @@ impl Route {
 }
 
 pub fn find(pool: &mut Pool<impl Drive>, dir: &Directory, name: &[u8]) -> Result<Option<Place>> {
-    let mut route = Route::open(pool, dir)?;
-    let hash = route.hasher.hash(name);
-    route.seek(pool, dir, hash)?;
+    let (mut route, hash) = Route::to(pool, dir, name)?;
     for _ in 0..dir.blocks(&pool.geometry) {
         let found = dir.find_in(pool, route.leaf, |record| record.is(name))?;
         if found.is_some() || route.next_hash() != Some(hash | 1) {
@@ -179,12 +184,17 @@ pub fn find(pool: &mut Pool<impl Drive>, dir: &Directory, name: &[u8]) -> Result
     Err(damage(dir))
 }
 
+/// The leaf that a name belongs in, unless names with its hash lie in several.
+pub fn only_leaf(pool: &mut Pool<impl Drive>, dir: &Directory, name: &[u8]) -> Result<Option<u32>> {
+    let (route, hash) = Route::to(pool, dir, name)?;
+    Ok((route.next_hash() != Some(hash | 1)).then_some(route.leaf))
+}
+
 /// Returns false if the index is full.
 pub fn add(pool: &mut Pool<impl Drive>, dir: &mut Directory, record: Record) -> Result<bool> {
     // Each round makes room one level further down. A leaf of long names may be split twice.
     for _ in 0..2 * (MAX_LEVELS + 2) {
-        let mut route = Route::open(pool, dir)?;
-        route.seek(pool, dir, route.hasher.hash(record.name))?;
+        let (route, _) = Route::to(pool, dir, record.name)?;
         if dir.add_in(pool, route.leaf, record)? {
             return Ok(true);
         }

@@ -95,15 +95,41 @@ impl Names {
         }
     }
 
-    /// Adds an entry for a name that the directory does not have. Others may move.
+    /// Refuses a name that the directory has. If only one block had to be searched, returns the room
+    /// for it that was seen there.
+    fn check_absent(
+        &mut self,
+        pool: &mut Pool<impl Drive>,
+        dir: &Directory,
+        name: &[u8],
+    ) -> Result<Option<Place>> {
+        let only_block = match dir.is_indexed(&pool.geometry) {
+            true => index::only_leaf(pool, dir, name)?,
+            false => (dir.blocks(&pool.geometry) == 1).then_some(0),
+        };
+        match only_block {
+            Some(index) => dir.vacancy_in(pool, index, name),
+            None => self.find(pool, dir, name)?.map_or(Ok(None), |_| Err(Error::Exists)),
+        }
+    }
+
+    /// Adds an entry for a name that the directory does not have, in `room` if that is known.
+    /// Others may move.
     fn add(
         &mut self,
         pool: &mut Pool<impl Drive>,
         dir: &mut Directory,
-        name: &[u8],
+        (name, room): (&[u8], Option<Place>),
         inode: &Inode,
     ) -> Result<()> {
         let record = Record::new(name, inode.no, directory::type_byte(&pool.geometry, inode.kind));
+        if dir.is_indexed(&pool.geometry) {
+            // It has sieves only if dropping its index was undone, and they would now go stale.
+            self.sieves.forget(dir.inode.no);
+        }
+        if let Some(place) = room {
+            return dir.add_at(pool, place, record);
+        }
         if !dir.is_indexed(&pool.geometry) {
             // An index that the volume's features rule out would go stale.
             dir.inode.raw.flags &= !flag::INDEXED;
@@ -116,8 +142,6 @@ impl Names {
             }
         }
         if index::add(pool, dir, record)? {
-            // Entries may have moved. There are sieves only if dropping the index was undone.
-            self.sieves.forget(dir.inode.no);
             return Ok(());
         }
         // The blocks of a full index can pass for empty ones, but not for ones with a checksum.
