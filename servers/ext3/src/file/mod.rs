@@ -82,7 +82,10 @@ impl Inode {
             require(extent::is_sound(raw.map.as_bytes()), "extent")?;
         }
         let extra_room = geometry.inode_size - RawInode::SMALL as u32;
-        require(u32::from(raw.extra_size) <= extra_room && raw.extra_size % 4 == 0, "length")?;
+        require(
+            u32::from(raw.extra_size) <= extra_room && raw.extra_size.is_multiple_of(4),
+            "length",
+        )?;
         Ok(inode)
     }
 
