@@ -4,8 +4,9 @@ mod support;
 use serde_json::Value;
 use support::{System, capture};
 
-const NAMES: &str =
-    "mkdir create rmdir readdir spawn write cold-read open-close small-read chdir ipc";
+const NAMES: &str = "mkdir create rmdir readdir spawn write cold-read open-close small-read chdir \
+    ipc small-files cold-stat cold-small-files stat warm-small-files rename unlink append \
+    append-fsync random-read random-write stat-beside-fsync";
 
 fn report(options: &[&str]) -> Value {
     let system = System::without_disk();

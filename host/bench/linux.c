@@ -5,6 +5,7 @@ int main(void) { return 0; }
 #else
 #include <dirent.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,6 +18,8 @@ int main(void) { return 0; }
 enum { ENTRIES = 5000, LISTINGS = 20, REPEATS = 20000, SPAWNS = 300, ROUND_TRIPS = 5000 };
 enum { MEBIBYTES = 64, CHUNK = 64 << 10, CHUNKS = (MEBIBYTES << 20) / CHUNK };
 enum { SMALL = 512, SMALL_PIECES = 8192, SMALL_PASSES = 5 };
+enum { FILES = 2000, FILE_SIZE = 3000, PASSES = 5, RECORD = 100, APPENDS = 20000 };
+enum { SYNCED_APPENDS = 100, PAGE = 4096, PAGES = 4096, PROBES = 100 };
 
 #define CHECK(holds) ((holds) ? (void)0 : (perror("wrong result: " #holds), exit(1)))
 #define EACH(count) for (long n = 0; n < (count); n++)
@@ -104,12 +107,17 @@ static void read_pieces(int file, long length, long pieces, long rest) {
     }
 }
 
+static void drop_caches(void) {
+    int caches = open("/proc/sys/vm/drop_caches", O_WRONLY);
+    sync();
+    CHECK(write(caches, "3", 1) == 1 && !close(caches));
+}
+
 static void stream(void) {
-    int file = create("large"), caches = open("/proc/sys/vm/drop_caches", O_WRONLY);
+    int file = create("large");
     sync();
     TIME("write", MEBIBYTES, write_pieces(file, CHUNK, CHUNKS));
-    sync();
-    CHECK(write(caches, "3", 1) == 1);
+    drop_caches();
     TIME("cold-read", MEBIBYTES, read_pieces(file, CHUNK, CHUNKS, 0));
     read_pieces(file, CHUNK, CHUNKS, CHUNK - 8);
 }
@@ -144,9 +152,94 @@ static void ipc(void) {
     CHECK(wait(NULL) > 0);
 }
 
+/* Two paths can be in use at once, if their letters differ. */
+static const char *small_path(char letter, long number) {
+    static char paths[2][12] = {"a/b/", "a/b/"};
+    return memcpy(paths[letter % 2] + 4, name(letter, number), 8) - 4;
+}
+
+static void write_small(long n) {
+    int file = open(small_path('f', n), O_WRONLY | O_CREAT | O_TRUNC, 0644);
+    memcpy(piece, &n, 8);
+    CHECK(write(file, piece, FILE_SIZE) == FILE_SIZE && !close(file));
+}
+
+static void read_small(long n) {
+    int file = open(small_path('f', n), O_RDONLY);
+    CHECK(read(file, piece, FILE_SIZE) == FILE_SIZE && !memcmp(piece, &n, 8) && !close(file));
+}
+
+static long size_of(const char *path) {
+    struct stat found;
+    return stat(path, &found) ? -1 : found.st_size;
+}
+
+static void stat_small(long n) { CHECK(size_of(small_path('f', n)) == FILE_SIZE); }
+
+static void small_files(void) {
+    CHECK(!mkdir("a", 0755) && !mkdir("a/b", 0755));
+    sync();
+    TIME("small-files", FILES, EACH(FILES) write_small(n); sync());
+    drop_caches();
+    TIME("cold-stat", FILES, EACH(FILES) stat_small(n));
+    drop_caches();
+    TIME("cold-small-files", FILES, EACH(FILES) read_small(n));
+    TIME("stat", PASSES * FILES, EACH(PASSES * FILES) stat_small(n % FILES));
+    TIME("warm-small-files", PASSES * FILES, EACH(PASSES * FILES) read_small(n % FILES));
+    TIME("rename", FILES, EACH(FILES) CHECK(!rename(small_path('f', n), small_path('g', n))); sync());
+    TIME("unlink", FILES, EACH(FILES) CHECK(!unlink(small_path('g', n))); sync());
+    CHECK(!rmdir("a/b"));
+}
+
+static void append(void) {
+    int file = open("log", O_WRONLY | O_CREAT | O_APPEND, 0644);
+    TIME("append", APPENDS, EACH(APPENDS) CHECK(write(file, piece, RECORD) == RECORD); fsync(file));
+    TIME("append-fsync", SYNCED_APPENDS,
+         EACH(SYNCED_APPENDS) CHECK(write(file, piece, RECORD) == RECORD && !fsync(file)));
+    CHECK(size_of("log") == (APPENDS + SYNCED_APPENDS) * RECORD);
+}
+
+static void write_page(int file, long page, long stamp) {
+    stamp += page;
+    memcpy(piece, &stamp, 8);
+    CHECK(pwrite(file, piece, PAGE, page * PAGE) == PAGE);
+}
+
+static void read_page(int file, long page, long stamp) {
+    stamp += page;
+    CHECK(pread(file, piece, PAGE, page * PAGE) == PAGE && !memcmp(piece, &stamp, 8));
+}
+
+static void at_random(void) {
+    int file = create("table");
+    EACH(PAGES) write_page(file, n, 0);
+    sync();
+    EACH(PAGES) read_page(file, n, 0);
+    TIME("random-read", PASSES * PAGES, EACH(PASSES * PAGES) read_page(file, n * 1009 % PAGES, 0));
+    TIME("random-write", PAGES, EACH(PAGES) write_page(file, n * 1009 % PAGES, 1); fsync(file));
+    EACH(PAGES) read_page(file, n, 1);
+}
+
+static void stat_beside_fsync(void) {
+    double total = 0;
+    CHECK(write(create("quiet"), "", 1) == 1);
+    pid_t child = fork();
+    if (child == 0)
+        for (int file = create("busy");;) CHECK(write(file, piece, PAGE) == PAGE && !fsync(file));
+    EACH(PROBES) {
+        usleep(10000);
+        double start = now();
+        CHECK(size_of("quiet") == 1);
+        total += now() - start;
+    }
+    CHECK(!kill(child, SIGKILL) && wait(NULL) == child && size_of("busy") > PAGE);
+    dprintf(1, "stat-beside-fsync %.3f us\n", total / PROBES);
+}
+
 int main(int words, char **word) {
     EACH(CHUNK) piece[n] = expected[n] = n % 251;
     if (words == 3 && !strcmp(word[1], "spawn")) return spawn(word[2]), 0;
+    if (words == 2 && !strcmp(word[1], "stat-beside-fsync")) return stat_beside_fsync(), 0;
     make_list_and_remove();
     spawn("/bin/trivial");
     stream();
@@ -154,6 +247,9 @@ int main(int words, char **word) {
     small_reads();
     TIME("chdir", 2 * REPEATS, EACH(REPEATS) CHECK(!chdir("one") && !chdir("..")));
     ipc();
+    small_files();
+    append();
+    at_random();
     return 0;
 }
 #endif

@@ -14,7 +14,7 @@ use std::io::Write;
 use systems::{Rival, Sapwood};
 
 /// The workloads in the order of the report, and what one operation is.
-const WORKLOADS: [(&str, &str); 11] = [
+const WORKLOADS: [(&str, &str); 23] = [
     ("mkdir", "one of 5,000, then sync"),
     ("create", "one of 5,000 empty files, then sync"),
     ("rmdir", "one of 5,000, then sync"),
@@ -26,7 +26,21 @@ const WORKLOADS: [(&str, &str); 11] = [
     ("small-read", "512 bytes, sequential, warm"),
     ("chdir", "one level, warm"),
     ("ipc", "a round trip between two processes"),
+    ("small-files", "write one of 2,000 files of 3,000 bytes, then sync"),
+    ("cold-stat", "one of those, caches dropped"),
+    ("cold-small-files", "open, read and close one, caches dropped"),
+    ("stat", "a path 3 deep among them, warm"),
+    ("warm-small-files", "open, read and close one, warm"),
+    ("rename", "one of them, then sync"),
+    ("unlink", "one of them, then sync"),
+    ("append", "100 bytes, one of 20,000 times, then fsync"),
+    ("append-fsync", "100 bytes and an fsync"),
+    ("random-read", "4 KiB of a warm 16 MiB file"),
+    ("random-write", "4 KiB of the same, then fsync"),
+    ("stat-beside-fsync", "warm, while another process syncs on a slow disk"),
 ];
+
+const ON_SLOW_DISK: &str = "bench stat-beside-fsync";
 
 /// Time the file calls in the guest, alone or against Linux
 #[derive(clap::Args)]
@@ -53,8 +67,11 @@ pub fn run(args: Args) -> Result<u8> {
         crate::say(format_args!("run {run} of {}", args.runs));
         let disk = if rival.is_some() { systems::stock_disk()? } else { systems::own_disk(None)? };
         ours.add(&Sapwood::default().run(&disk, "bench")?)?;
+        let slow = Sapwood { slow_disk: true, ..Sapwood::default() };
+        ours.add(&slow.run(&disk, ON_SLOW_DISK)?)?;
         if let Some(rival) = &rival {
             theirs.add(&rival.run("bench")?)?;
+            theirs.add(&rival.run_on(true, ON_SLOW_DISK)?)?;
         }
     }
     let theirs = rival.as_ref().map(|_| &theirs);
@@ -95,10 +112,10 @@ fn as_json(ours: &Samples, theirs: Option<&Samples>) -> Result<Map<String, Value
 
 fn as_table(ours: &Samples, theirs: Option<&Samples>) -> Result<String> {
     let rival = theirs.map(|_| format!("{:>16}{:>14}", "Linux", "Linux / ours"));
-    let mut table = format!("{:11}{:>16}{}  operation\n", "", "Sapwood", rival.unwrap_or_default());
+    let mut table = format!("{:18}{:>16}{}  operation\n", "", "Sapwood", rival.unwrap_or_default());
     for (name, work) in WORKLOADS {
         let ours = ours.of(name)?;
-        table += &format!("{name:11}{:>16}", ours.to_string());
+        table += &format!("{name:18}{:>16}", ours.to_string());
         if let Some(theirs) = theirs.map(|theirs| theirs.of(name)).transpose()? {
             let ratio = figure(theirs.median() / ours.median());
             table += &format!("{:>16}{ratio:>14}", theirs.to_string());

@@ -5,6 +5,7 @@ use crate::linux::{Job, Linux};
 use crate::machine::{self, Boot, Console, Outcome};
 use anyhow::{Context, Result, ensure};
 use ext3::FormatOptions;
+use serde_json::{Value, json};
 use std::io::{self, Read, Seek};
 use std::process::Command;
 use std::time::Duration;
@@ -12,6 +13,13 @@ use std::time::Duration;
 pub const MEMORY_MIB: u32 = 256;
 const DISK_SIZE: u64 = 512 << 20;
 const DEADLINE: Duration = Duration::from_secs(600);
+
+/// QEMU's filter and arguments for a disk that takes 200 requests a second, or else none.
+fn throttle(slow: bool) -> (Vec<(Value, &'static str)>, Vec<&'static str>) {
+    let filter = (json!({ "driver": "throttle", "throttle-group": "slow" }), "file");
+    let group = vec!["-object", "throttle-group,id=slow,x-iops-total=200"];
+    if slow { (vec![filter], group) } else { Default::default() }
+}
 
 /// A disk from Sapwood's `mkfs`.
 pub fn own_disk(bytes_per_inode: Option<u32>) -> Result<Image> {
@@ -43,18 +51,25 @@ fn succeed(command: &mut Command, packages: &str) -> Result<()> {
 pub struct Sapwood<'a> {
     pub driver: Option<&'a str>,
     pub qemu_arguments: &'a [&'a str],
+    pub slow_disk: bool,
 }
 
 impl Sapwood<'_> {
     /// The output of a line of the shell.
     pub fn run(&self, disk: &Image, line: &str) -> Result<String> {
-        let usual = Boot::default();
+        let (usual, (filters, group)) = (Boot::default(), throttle(self.slow_disk));
         let boot = Boot {
             driver: self.driver.map_or(usual.driver, String::from),
             memory_mib: MEMORY_MIB,
             first: ["sh", "-c", line].map(Vec::from).into(),
             timeout: Some(DEADLINE),
-            qemu_arguments: self.qemu_arguments.iter().map(|&word| word.into()).collect(),
+            qemu_arguments: self
+                .qemu_arguments
+                .iter()
+                .chain(&group)
+                .map(|&word| word.into())
+                .collect(),
+            filters,
             ..usual
         };
         let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
@@ -101,12 +116,17 @@ impl Rival {
 
     /// The output of a line of the shell, run in the root of a new disk.
     pub fn run(&self, line: &str) -> Result<String> {
+        self.run_on(false, line)
+    }
+
+    pub fn run_on(&self, slow_disk: bool, line: &str) -> Result<String> {
+        let (filters, group) = throttle(slow_disk);
         let job = Job {
             script: &format!("mount -t ext3 -o noatime /dev/sda /mnt\ncd /mnt\n{line}\n"),
             files: &[("bench", &self.bench), ("trivial", &self.trivial)],
             memory_mib: MEMORY_MIB,
             timeout: DEADLINE,
         };
-        Ok(String::from_utf8(self.linux.run(&stock_disk()?, &job)?)?)
+        Ok(String::from_utf8(self.linux.run_filtered(&stock_disk()?, &job, &filters, &group)?)?)
     }
 }

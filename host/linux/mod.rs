@@ -57,11 +57,23 @@ impl Linux {
     /// Boots with `disk` as the IDE disk, and returns the script's standard output. If the script
     /// fails or runs out of time, the error quotes the end of the console.
     pub fn run(&self, disk: &Image, job: &Job) -> Result<Vec<u8>> {
+        self.run_filtered(disk, job, &[], &[])
+    }
+
+    /// The same with QEMU's block `filters` over the disk, and the `arguments` that they need.
+    pub fn run_filtered(
+        &self,
+        disk: &Image,
+        job: &Job,
+        filters: &[(serde_json::Value, &str)],
+        arguments: &[&str],
+    ) -> Result<Vec<u8>> {
         let mut qemu = Qemu::new(job.memory_mib);
+        qemu.args(arguments);
         let kernel = qemu.pass(File::open(&self.files.kernel)?);
         let initramfs = qemu.pass(memory_file(&self.initramfs(job)?)?);
         qemu.args(["-kernel", &kernel, "-initrd", &initramfs, "-append", COMMAND_LINE]);
-        qemu.add_block_node(disk.file().try_clone()?, &[]);
+        qemu.add_block_node(disk.file().try_clone()?, filters);
         qemu.args(["-device", "ide-hd,bus=ide.0,drive=disk,werror=report,rerror=report"]);
         let (output, writer) = io::pipe()?;
         let path = qemu.pass(writer);

@@ -9,18 +9,20 @@
 extern crate alloc;
 
 mod data;
+mod everyday;
 mod names;
 mod processes;
 
 use alloc::vec::Vec;
 use runtime::process::Command;
-use runtime::time::Instant;
+use runtime::time::{Duration, Instant};
 use runtime::{Error, Result, env, eprintln, fs, println};
 
 const USAGE: &str = "usage: bench [names | stream | open-close | small-read | chdir | ipc]
+       bench [small-files | append | random | stat-beside-fsync]
        bench spawn PROGRAM
        bench directory SIZE
-Times the file calls in a new directory, bench.tmp. Alone, it needs 100 MiB and 10,100 inodes.";
+Times the file calls in a new directory, bench.tmp. Alone, it needs 130 MiB and 12,200 inodes.";
 const WORKSPACE: &str = "bench.tmp";
 
 runtime::main!(main);
@@ -37,6 +39,11 @@ fn main() -> Result<i32> {
         ["open-close"] => in_workspace(names::open_close)?,
         ["small-read"] => in_workspace(data::small_reads)?,
         ["chdir"] => in_workspace(names::chdir)?,
+        ["small-files"] => in_workspace(everyday::small_files)?,
+        ["append"] => in_workspace(everyday::append)?,
+        ["random"] => in_workspace(everyday::random)?,
+        ["stat-beside-fsync"] => in_workspace(everyday::stat_beside_fsync)?,
+        ["keep-syncing"] => everyday::keep_syncing()?,
         ["ipc"] => processes::ipc().and_then(|()| processes::switches())?,
         ["spawn", program] => processes::spawn(program)?,
         ["directory", size] => {
@@ -59,7 +66,10 @@ fn everything() -> Result<()> {
     names::open_close()?;
     data::small_reads()?;
     names::chdir()?;
-    processes::ipc()
+    processes::ipc()?;
+    everyday::small_files()?;
+    everyday::append()?;
+    everyday::random()
 }
 
 /// Runs `work` in a new directory, and removes that afterwards.
@@ -76,9 +86,13 @@ fn in_workspace(work: impl FnOnce() -> Result<()>) -> Result<()> {
 fn time(name: &str, operations: usize, work: impl FnOnce() -> Result<()>) -> Result<()> {
     let start = Instant::now();
     work()?;
-    let each = start.elapsed().as_nanos() as usize / operations;
-    println!("{name} {}.{:03} us", each / 1000, each % 1000);
+    report(name, operations, start.elapsed());
     Ok(())
+}
+
+fn report(name: &str, operations: usize, total: Duration) {
+    let each = total.as_nanos() as usize / operations;
+    println!("{name} {}.{:03} us", each / 1000, each % 1000);
 }
 
 /// Fails the benchmark unless a workload has had its effect.

@@ -12,7 +12,7 @@ const DEEP_PATH: &str = "one/two/three/four/five/six/seven/eight";
 const SUBDIRECTORIES: usize = 25_000;
 
 /// A letter and six digits.
-fn name(letter: u8, mut number: usize) -> [u8; 7] {
+pub fn name(letter: u8, mut number: usize) -> [u8; 7] {
     let mut name = [letter; 7];
     for digit in name[1..].iter_mut().rev() {
         (*digit, number) = (b'0' + (number % 10) as u8, number / 10);
