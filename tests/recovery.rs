@@ -135,6 +135,7 @@ fn disk_of(format: &str) -> System {
 fn with_released_program(system: System) -> System {
     let file = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/release/made/program.gz");
     system.write("/released", capture(tool("gzip").args(["-dc", file]), b"").stdout);
+    system.debugfs("sif /released mode 0100755\n");
     system
 }
 
@@ -171,11 +172,16 @@ echo "rounds $n"
 #[test]
 #[ignore = "long"]
 fn thirty_thousand_crashes_beside_git_and_sqlite_lose_nothing() {
-    for (seed, format) in (10..40).zip(["ext4", "ext3", "ext2"].into_iter().cycle()) {
+    let thousand = |format, seed| {
         let system = with_released_program(disk_of(format));
         system.write("/real", REAL_PROGRAMS);
         let mounts = BootMount::for_linux().collect();
         let boot = Boot { mounts, memory_mib: 256, ..Boot::default() };
         assert!(count(&storm(&system, 1000, seed, "/usr/bin/bash /real", boot), "rounds") > 0);
-    }
+    };
+    std::thread::scope(|scope| {
+        for (first, format) in [(10, "ext4"), (20, "ext3"), (30, "ext2")] {
+            scope.spawn(move || (first..first + 10).for_each(|seed| thousand(format, seed)));
+        }
+    });
 }
