@@ -11,6 +11,7 @@ mod machines;
 #[path = "../guest/disks/src/plan.rs"]
 mod plan;
 mod servers;
+mod shares;
 mod stress;
 #[path = "../support/mod.rs"]
 mod support;

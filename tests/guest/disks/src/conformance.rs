@@ -6,6 +6,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use block::{Client, Content, Link, MAX_SECTORS, Reply, Request, SECTOR, Sector, Transfer};
 use runtime::ipc::{Call, Event, Inbox};
+use runtime::protocol::SUPERVISOR_BADGE;
 use runtime::time::{self, Duration};
 use runtime::{Error, Result, abi, env, expect_reply};
 
@@ -26,7 +27,7 @@ pub fn serve() -> Result<()> {
                 let (caller, outcome) = (call.caller, call.decode().and_then(run));
                 inbox.answer(caller, &outcome);
             }
-            Event::Post(..) => return Ok(()),
+            Event::Post(SUPERVISOR_BADGE, _) => return Ok(()),
             _ => {}
         }
     }

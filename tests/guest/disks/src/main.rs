@@ -12,6 +12,7 @@ mod flawed;
 mod orphans;
 mod plan;
 mod stress;
+mod tenants;
 mod writer;
 
 use alloc::vec::Vec;
@@ -34,6 +35,10 @@ fn main() -> Result<()> {
         ["disks", "append", seed] => orphans::append(number(seed)?),
         ["disks", "errands"] => errands::check(),
         ["disks", "errand-server"] => errands::serve(),
+        ["proc"] => tenants::overreach(),
+        ["./nosy"] => tenants::be_nosy(),
+        ["disks", "abandon"] => tenants::abandon(),
+        ["disks", "check-abandoned"] => tenants::check_abandoned(),
         ["disks", "squeeze"] => stress::without_memory(),
         ["disks", "orphan"] => orphans::outlive_the_server(),
         _ => block::serve::<flawed::Flawed>(),

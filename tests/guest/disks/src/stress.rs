@@ -6,6 +6,7 @@
 use alloc::format;
 use alloc::vec::Vec;
 use fastrand::Rng;
+use runtime::abi::process::State;
 use runtime::process::{self, Child, Command, Ending, Stdio};
 use runtime::protocol::supervisor::{Process, Role};
 use runtime::time::{self, Duration, Instant};
@@ -60,10 +61,11 @@ fn dawdle(random: &mut Rng) {
     while Instant::now() < until {}
 }
 
-/// Returns when the file server waits for the driver, or has not for a long time.
+/// Returns when the driver has a request, or has had none for a long time.
 fn await_transfer() -> Result<bool> {
     for _ in 0..100 {
-        if file_server()?.peer.is_some() {
+        let is_at_work = |it: &Process| it.role == Role::Disk && it.state != State::Receiving;
+        if system::processes()?.iter().any(is_at_work) {
             return Ok(true);
         }
         time::sleep(Duration::from_millis(1));
@@ -120,6 +122,7 @@ pub fn drivers(seed: u64, events: u64) -> Result<()> {
                 let before = fs::status()?.disk.failures;
                 let in_transfer = await_transfer()?;
                 system::kill_driver()?;
+                fs::sync()?; // by then the request that met the kill has ended
                 let after = fs::status()?.disk;
                 restarts
                     .extend((in_transfer && after.failures > before).then_some(after.last_pause));
