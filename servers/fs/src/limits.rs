@@ -32,6 +32,8 @@ pub const SHORT_PATIENCE: Duration = Duration::from_secs(2);
 pub const LONG_PATIENCE: Duration = Duration::from_secs(600);
 /// What a pipe holds. When there are many, the later ones hold only 4 KiB.
 pub const PIPE_SIZE: usize = 64 * 1024;
+/// How many requests pass between tries to keep more than there is room for.
+pub const COMPACTION_PAUSE: u64 = 4096;
 /// Locked ranges in all.
 pub const MAX_LOCKS: usize = 4096;
 

@@ -3,6 +3,7 @@
 
 use super::records::{Changed, MountState, Outcome, Place, Record, SessionState};
 use crate::calls::{Call, Wait};
+use crate::limits::COMPACTION_PAUSE;
 use crate::proxy::Proxy;
 use crate::server::Server;
 use alloc::vec::Vec;
@@ -63,8 +64,11 @@ impl Server {
 
     /// Between events, when no answer is owed: if the log is crowded, replaces it with the present.
     pub fn compact_log(&mut self) {
-        if self.recovery.kept.log.is_crowded() {
+        if self.recovery.kept.log.is_crowded() && self.requests >= self.recovery.next_compaction {
             self.keep_all();
+            // If even the present does not fit, trying again at each event would only be slow.
+            let fits = !self.recovery.kept.log.is_crowded();
+            self.recovery.next_compaction = if fits { 0 } else { self.requests + COMPACTION_PAUSE };
         }
     }
 

@@ -35,11 +35,13 @@ pub struct Recovery {
     inherited: Vec<(Caller, Outcome)>,
     /// What has changed since the last publication, besides what the sessions have noted.
     pub changed: Vec<Changed>,
+    /// The count of requests before which the log is not compacted.
+    next_compaction: u64,
 }
 
 impl Recovery {
     pub fn new(kept: Kept) -> Recovery {
-        Recovery { kept, inherited: Vec::new(), changed: Vec::new() }
+        Recovery { kept, inherited: Vec::new(), changed: Vec::new(), next_compaction: 0 }
     }
 }
 
