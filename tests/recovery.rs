@@ -82,6 +82,13 @@ fn a_request_that_crashes_or_hangs_the_server_once_succeeds() {
 }
 
 #[test]
+fn a_call_that_had_its_effect_and_not_its_answer_is_not_done_again() {
+    let (_, run) = with_flaws("mkdir panic-after-write; sh -c 'sleep 0.3; echo once' | cat");
+    assert_eq!((run.status, run.text().as_str()), (0, "once\n"), "{run:?}");
+    assert_eq!(run.stderr.matches("has crashed (").count(), 1, "{run:?}");
+}
+
+#[test]
 fn a_request_that_crashes_the_server_twice_fails_alone() {
     let (_, run) =
         with_flaws(&format!("mkdir d; cd d; {} mkdir ok; ls /d", "mkdir panic fault;".repeat(3)));

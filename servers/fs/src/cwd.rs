@@ -55,6 +55,9 @@ impl Server {
 
     /// A session's handle is gone: its process has ended, in whatever way.
     pub fn end_session(&mut self, badge: Badge) {
+        if badge == self.recovery.end_of_old_calls() {
+            return self.forget_old_calls();
+        }
         let Some(session) = self.sessions.find(badge) else { return };
         self.drop_calls(|call| call.session == session);
         loop {

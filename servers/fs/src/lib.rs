@@ -29,7 +29,6 @@ mod sessions;
 mod transfers;
 mod versions;
 
-use recovery::END_OF_OLD_CALLS;
 use runtime::ipc::{Event, Inbox};
 use runtime::protocol::SUPERVISOR_BADGE;
 use runtime::protocol::fs::Request;
@@ -56,7 +55,6 @@ pub fn serve(watch: Option<fn(&Request)>) -> Result<(), Fatal> {
             Event::Answer(answer) => server.answered(answer),
             Event::Post(SUPERVISOR_BADGE, word) => server.signalled(word),
             Event::Post(badge, word) => server.posted(badge, word),
-            Event::Gone(END_OF_OLD_CALLS) => server.forget_old_calls(),
             Event::Gone(badge) => server.end_session(badge),
             _ => {}
         }

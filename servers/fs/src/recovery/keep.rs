@@ -84,7 +84,7 @@ impl Server {
         let begun = self.parked.iter().filter_map(|parked| self.progress_of(&parked.call));
         let inherited = self.recovery.inherited.iter();
         let inherited = inherited.map(|(caller, outcome)| Record::Call(caller.0, outcome.clone()));
-        for record in begun.chain(inherited).collect::<Vec<_>>() {
+        for record in inherited.chain(begun).collect::<Vec<_>>() {
             self.recovery.kept.log.add(&record);
         }
         self.keep(None);

@@ -25,10 +25,6 @@ use runtime::Result;
 use runtime::ipc::{self, Badge, Caller};
 use runtime::protocol::fs::Reply;
 
-/// The badge of a handle that the server makes and drops when it takes over. The news that it is
-/// gone waits behind all the calls that are delivered again, and so marks their end.
-pub const END_OF_OLD_CALLS: Badge = runtime::protocol::SUPERVISOR_BADGE;
-
 pub struct Recovery {
     pub kept: Kept,
     /// What the predecessor had done for calls that may yet be delivered again.
@@ -42,6 +38,13 @@ pub struct Recovery {
 impl Recovery {
     pub fn new(kept: Kept) -> Recovery {
         Recovery { kept, inherited: Vec::new(), changed: Vec::new(), next_compaction: 0 }
+    }
+
+    /// The badge of a handle that the server makes and drops when it takes over. The news that it is
+    /// gone waits behind all the calls that are delivered again, and so marks their end. It is this
+    /// generation's alone, because a predecessor's may be told again ahead of them.
+    pub fn end_of_old_calls(&self) -> Badge {
+        Badge(u64::from(self.kept.life.restarts) << 32)
     }
 }
 

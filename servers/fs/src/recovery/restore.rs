@@ -1,6 +1,5 @@
 //! Taking over: from the predecessor's records to the server's tables.
 
-use super::END_OF_OLD_CALLS;
 use super::records::{MountState, Outcome, Place, Record, SessionState};
 use crate::calls::Wait;
 use crate::mounts::Transit;
@@ -73,7 +72,7 @@ impl Server {
         for inode in self.tree.root.nameless()? {
             self.tree.unlinked(Node { mount: MountId::ROOT, inode });
         }
-        Handle::mint(END_OF_OLD_CALLS).map(drop)
+        Handle::mint(self.recovery.end_of_old_calls()).map(drop)
     }
 
     fn restore_sessions(&mut self, latest: &mut Latest) -> Result<()> {
