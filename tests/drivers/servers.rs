@@ -1,4 +1,4 @@
-//! Deaths of the file server and of the console driver.
+//! A file server that is started afresh, and deaths of the console driver.
 
 use crate::support::System;
 use crate::{boot, count};
@@ -18,8 +18,8 @@ fn old_descriptors_and_paths_fail_distinctly_and_never_reach_another_file() {
 #[test]
 fn the_shell_reconnects_returns_to_its_directory_and_says_so() {
     let system = System::new();
-    let run =
-        system.run("mkdir -p /a/b; cd /a/b; echo 1 > f; sync; kill fs; echo 2 >> f; pwd; cat f");
+    let run = system
+        .run("mkdir -p /a/b; cd /a/b; echo 1 > f; sync; server reset; echo 2 >> f; pwd; cat f");
     assert_eq!((run.status, run.text().as_str()), (0, "/a/b\n1\n2\n"), "{run:?}");
     assert!(run.stderr.contains(NEWS), "{run:?}");
     assert!(run.stderr.contains("the file server was restarted; back in /a/b\n"), "{run:?}");
@@ -28,14 +28,14 @@ fn the_shell_reconnects_returns_to_its_directory_and_says_so() {
 
 #[test]
 fn a_new_file_server_flushes_what_the_old_one_may_have_left_in_the_disks_cache() {
-    let text = System::new().run("kill fs; driver").text();
+    let text = System::new().run("server reset; driver").text();
     assert_eq!((count(&text, "writes:"), count(&text, "flushes:")), (0, 1));
 }
 
 #[test]
 fn a_writer_whose_server_dies_is_told() {
     let system = System::new();
-    let run = system.run("seq 100000000 > f & sleep 0.05; sync; kill fs; wait; echo on > g");
+    let run = system.run("seq 100000000 > f & sleep 0.05; sync; server reset; wait; echo on > g");
     let told = |line: &str| line.starts_with("seq: ") && line.ends_with("server was restarted");
     assert!(run.status == 0 && run.stderr.lines().any(told), "{run:?}");
     let kept = system.read("f");

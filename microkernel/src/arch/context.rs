@@ -67,7 +67,7 @@ pub struct Context {
 }
 
 const PUSHED: usize = offset_of!(Context, host);
-const _: () = assert!(PUSHED == offset_of!(Registers, thread_pointer) && PUSHED % 16 == 0);
+const _: () = assert!(PUSHED == offset_of!(Registers, thread_pointer) && PUSHED.is_multiple_of(16));
 
 /// While a process runs foreign code: the `Run` call that it has made. Otherwise zeros.
 #[derive(Default, FromBytes, IntoBytes, Immutable)]

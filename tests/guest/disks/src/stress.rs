@@ -8,6 +8,7 @@ use alloc::vec::Vec;
 use fastrand::Rng;
 use runtime::abi::process::State;
 use runtime::process::{self, Child, Command, Ending, Stdio};
+use runtime::protocol::lasting;
 use runtime::protocol::supervisor::{Process, Role};
 use runtime::time::{self, Duration, Instant};
 use runtime::{Error, Result, fs, println, system};
@@ -27,13 +28,9 @@ pub fn is_over() -> Result<bool> {
     }
 }
 
-fn file_server() -> Result<Process> {
-    let mut all = system::processes()?.into_iter();
-    all.find(|process| process.role == Role::Files).ok_or(Error::NoSuchProcess)
-}
-
+/// Ends the file server, so that it is started afresh.
 pub fn kill_file_server() -> Result<()> {
-    process::kill(file_server()?.pid)
+    system::lasting(lasting::Request::Reset).map(drop)
 }
 
 fn start_writers(kind: &str, seed: u64) -> Result<Vec<Child>> {
