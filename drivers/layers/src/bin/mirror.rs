@@ -24,7 +24,8 @@ const SECOND: u64 = 2;
 const PIECE: u64 = 256;
 
 struct Mirror {
-    second: Disk,
+    /// `None` if it could not be had again after a restart.
+    second: Option<Disk>,
     number: u8,
 }
 
@@ -37,8 +38,8 @@ impl Mirror {
         work: impl FnOnce(&mut Disk) -> Result<()>,
     ) -> bool {
         let (healthy, number) = (recall(), self.number);
-        let disk = if side == FIRST { first } else { &mut self.second };
-        let succeeded = healthy & side != 0 && work(disk).is_ok();
+        let disk = if side == FIRST { Some(first) } else { self.second.as_mut() };
+        let succeeded = healthy & side != 0 && disk.is_some_and(|disk| work(disk).is_ok());
         if !succeeded && healthy == FIRST | SECOND {
             remember(healthy & !side);
             match side {
@@ -55,49 +56,54 @@ impl Mirror {
         let succeeded = [FIRST, SECOND].map(|side| self.on(side, first, &work));
         if succeeded.contains(&true) { Ok(()) } else { Err(Error::Io) }
     }
+}
 
-    /// Calls `each` with the second disk, a place where it differs, its bytes and the first disk's.
-    fn differences(
-        &mut self,
-        first: &mut Disk,
-        mut each: impl FnMut(&mut Disk, Sector, &[u8], &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        let mut room = vec![0; 2 * PIECE as usize * SECTOR];
-        for at in (0..first.sectors()).step_by(PIECE as usize).map(Sector) {
-            let length = PIECE.min(first.sectors() - at.0) as usize * SECTOR;
-            let (found, wanted) = room[..2 * length].split_at_mut(length);
-            first.read(at, wanted)?;
-            self.second.read(at, found)?;
-            if found != wanted {
-                each(&mut self.second, at, found, wanted)?;
+/// Calls `each` with the second disk, a place where it differs, its bytes there and the first disk's.
+fn differences(
+    first: &mut Disk,
+    second: &mut Disk,
+    mut each: impl FnMut(&mut Disk, Sector, &[u8], &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut room = vec![0; 2 * PIECE as usize * SECTOR];
+    for at in (0..first.sectors()).step_by(PIECE as usize).map(Sector) {
+        let length = PIECE.min(first.sectors() - at.0) as usize * SECTOR;
+        let (found, wanted) = room[..2 * length].split_at_mut(length);
+        first.read(at, wanted)?;
+        second.read(at, found)?;
+        if found != wanted {
+            each(second, at, found, wanted)?;
+        }
+    }
+    Ok(())
+}
+
+/// Makes the disk `number` a copy of the first. Unless told to `overwrite`, it only fills blanks.
+fn copy(first: &mut Disk, number: u8, overwrite: bool) -> Result<Disk> {
+    let mut second = Disk::open(number).unwrap_or_else(|error| match error {
+        Error::NoDevice => give_up(format_args!("there is no disk{number}; --disk adds one")),
+        Error::NotPermitted => give_up(format_args!("the second disk needs the higher number")),
+        _ => give_up(format_args!("disk{number}: {error}")),
+    });
+    if second.sectors() < first.sectors() {
+        give_up(format_args!("disk{number} is smaller than the first disk"));
+    }
+    let mut differs = overwrite;
+    if !overwrite {
+        differences(first, &mut second, |_, _, found, _| {
+            if found.iter().any(|&byte| byte != 0) {
+                give_up(format_args!(
+                    "disk{number} holds other data, which may be newer; \
+                     if none of it is needed, add the word `overwrite`"
+                ));
             }
-        }
-        Ok(())
+            differs = true;
+            Ok(())
+        })?;
     }
-
-    /// Makes the second disk a copy of the first. Unless told to `overwrite`, it only fills blanks.
-    fn copy(&mut self, first: &mut Disk, overwrite: bool) -> Result<()> {
-        let (number, mut differs) = (self.number, overwrite);
-        if self.second.sectors() < first.sectors() {
-            give_up(format_args!("disk{number} is smaller than the first disk"));
-        }
-        if !overwrite {
-            self.differences(first, |_, _, found, _| {
-                if found.iter().any(|&byte| byte != 0) {
-                    give_up(format_args!(
-                        "disk{number} holds other data, which may be newer; \
-                         if none of it is needed, add the word `overwrite`"
-                    ));
-                }
-                differs = true;
-                Ok(())
-            })?;
-        }
-        if differs {
-            self.differences(first, |second, at, _, wanted| second.write(at, wanted))?;
-        }
-        self.second.flush()
+    if differs {
+        differences(first, &mut second, |second, at, _, wanted| second.write(at, wanted))?;
     }
+    second.flush().map(|()| second)
 }
 
 impl Layer for Mirror {
@@ -110,12 +116,12 @@ impl Layer for Mirror {
                 _ => give_up(format_args!("{}: give diskN, and perhaps `overwrite`", Bytes(word))),
             }
         }
-        let mut mirror = Mirror { second: open(number), number };
-        if recall() == 0 {
-            mirror.copy(first, overwrite)?;
-            remember(FIRST | SECOND);
+        if recall() != 0 {
+            return Ok(Mirror { second: Disk::open(number).ok(), number });
         }
-        Ok(mirror)
+        let second = Some(copy(first, number, overwrite)?);
+        remember(FIRST | SECOND);
+        Ok(Mirror { second, number })
     }
 
     fn read(&mut self, first: &mut Disk, at: Sector, buffer: &mut [u8]) -> Result<()> {
@@ -134,12 +140,4 @@ impl Layer for Mirror {
     fn holds(&self) -> Holds {
         if recall() & FIRST == 0 { Holds::Elsewhere } else { Holds::Nothing }
     }
-}
-
-fn open(number: u8) -> Disk {
-    Disk::open(number).unwrap_or_else(|error| match error {
-        Error::NoDevice => give_up(format_args!("there is no disk{number}; --disk adds one")),
-        Error::NotPermitted => give_up(format_args!("the second disk needs the higher number")),
-        _ => give_up(format_args!("disk{number}: {error}")),
-    })
 }
