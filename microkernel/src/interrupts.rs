@@ -101,6 +101,7 @@ impl Kernel {
 
     /// The `Sleep` system call.
     pub fn sleep(&mut self, slot: Slot) -> Destination {
+        self.processes[slot].calls = self.processes[slot].calls.wrapping_add(1);
         if self.take_interrupt(slot) {
             return self.run(slot);
         }

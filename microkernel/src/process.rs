@@ -83,7 +83,7 @@ pub struct Process {
     pub peer: Slot,
     /// Differs from call to call, so that a late reply cannot answer a later one.
     pub serial: u32,
-    /// Counts the calls and other events that it has taken.
+    /// Counts the calls and other events that it has taken, and its sleeps.
     pub calls: u32,
     /// Its last event, if nothing else would remember that.
     pub in_hand: Letter,

@@ -2,6 +2,7 @@
 //!
 //! A driver is well if it waits for a call, has taken one since the last look, or sleeps with a
 //! deadline, as it does while its device works. A layer is also well while it keeps a disk busy.
+//! A sleep that has begun since the last look counts too: short ones end on the tick that brings a look.
 //! Looks are counted, not seconds, so a host that stops the whole machine for a while harms no driver.
 
 use super::stage::Cause;
