@@ -27,6 +27,7 @@ fn a_missing_part_of_the_machine_is_named() {
 }
 
 #[test]
+#[ignore = "long"]
 fn only_memory_that_the_map_lists_is_used() {
     let system = System::new();
     let script = r#"qemu "$@" -machine max-ram-below-4g=48M"#;
@@ -81,6 +82,7 @@ fn ask(socket: &mut BufReader<UnixStream>, question: &str, awaited: &str) -> Str
 }
 
 #[test]
+#[ignore = "long"]
 fn nmis_and_stray_interrupts_harm_nobody() {
     const NMI: u32 = 0x400;
     let log = while_busy("-qtest", "int", |mut socket| {

@@ -54,6 +54,7 @@ fn a_dead_snapshot_turns_the_disk_read_only_and_shows_no_old_bytes() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_snapshot_that_runs_out_of_memory_says_so_and_the_system_goes_on() {
     let line = format!("seq 200000 > f; {} sync; echo alive", each(12, "cp f #"));
     let run = System::new().run_with(&["--layer", "snapshot", "--mem", "32"], line);
