@@ -201,9 +201,11 @@ impl Cache {
         self.tag(slot).next = core::mem::replace(&mut self.vacant, slot);
     }
 
-    pub fn remove_clean(&mut self) {
+    pub fn remove_clean(&mut self, spare_pinned: bool) {
         for (_, slot) in self.all(State::Clean) {
-            self.remove(slot);
+            if !(spare_pinned && self.tag(slot).pinned) {
+                self.remove(slot);
+            }
         }
     }
 

@@ -191,6 +191,10 @@ impl<D: Drive> Device<D> {
         }
     }
 
+    pub(super) fn is_reading(&self) -> bool {
+        matches!(self.flight, Some(Flight::Read(_)))
+    }
+
     /// Sees to it that `blocks` more can be written without waiting. Returns how many can.
     pub(super) fn make_room(&mut self, blocks: u32) -> Result<u32> {
         if self.outbox.bytes_used() + self.bytes(blocks) > self.bytes(self.max_run) {

@@ -342,9 +342,13 @@ impl<D: Drive> Store<D> {
         self.cache.count(State::Fresh) + self.cache.count(State::Changed)
     }
 
+    /// While a parked call waits for a read, what it has fetched is spared, or it might never end.
     pub fn drop_clean_blocks(&mut self) {
-        self.cache.remove_clean();
-        self.device.forget(Run { start: BlockNo(0), len: u32::MAX });
+        let awaited = self.device.is_reading();
+        self.cache.remove_clean(awaited);
+        if !awaited {
+            self.device.forget(Run { start: BlockNo(0), len: u32::MAX });
+        }
     }
 
     pub fn counters(&self) -> Counters {
