@@ -1,6 +1,6 @@
 //! One suite, `guest/checks/src/calls`, on every file system.
 
-use crate::support::{Run, System};
+use crate::support::{Run, System, capture};
 use sapwood::machine::Boot;
 
 /// Every case must have passed.
@@ -27,10 +27,68 @@ fn the_root_disk_conforms() {
 }
 
 #[test]
+fn tmp_conforms() {
+    on_tmp("", "");
+    on_tmp("-o size=300K", "full");
+}
+
+#[test]
+fn the_writable_example_conforms_in_all_that_it_supports() {
+    let system = System::new();
+    system.install("memfs");
+    let report =
+        system.with_checks("mount /bin/memfs /m && checks conform /m", Boot::default()).ok();
+    let count = |word: &str| report.lines().filter(|line| line.starts_with(word)).count();
+    assert!(count("ok ") > 40 && count("ok ") + count("unsupported ") == count(""), "{report}");
+}
+
+/// The suite is on the root disk, since only the launcher's command line has these options.
+fn with_options(system: &System, options: &[&str], line: &str) {
+    let options = [&["--timeout", "900"], options].concat();
+    all_ok(capture(system.install("checks").launcher().args(options).args(["-c", line]), b""));
+}
+
+fn on_second_disk(size: u64, groups: &str) {
+    let second = System::with_size(size);
+    let disk = second.disk();
+    let options = ["--disk", "sapwood.img", "--disk", disk.to_str().unwrap()];
+    with_options(
+        &System::new(),
+        &options,
+        &format!("mount disk1 /d && checks conform /d {groups}"),
+    );
+    second.fsck();
+}
+
+fn on_shared_folder(groups: &str) {
+    let system = System::new();
+    std::fs::create_dir(system.folder().join("folder")).unwrap();
+    with_options(&system, &["--share", "folder"], &format!("checks conform /host {groups}"));
+}
+
+#[test]
+fn ext_as_a_process_conforms() {
+    on_second_disk(64 << 20, "paths directories files links processes model ext");
+    on_second_disk(2 << 20, "full");
+}
+
+#[test]
+fn a_shared_folder_conforms_in_its_paths_files_and_links() {
+    on_shared_folder("paths files links");
+}
+
+#[test]
+#[ignore = "long"]
+fn a_shared_folder_conforms_in_all() {
+    on_shared_folder("");
+}
+
+#[test]
 #[ignore = "long"]
 fn many_random_calls_agree_with_the_model() {
     on_root(System::new(), "long-model");
     on_tmp("", "long-model");
+    on_second_disk(64 << 20, "long-model");
 }
 
 #[test]

@@ -1,13 +1,28 @@
 //! A slow disk, and mounted servers that misbehave, hold up only those who need them.
 
+use crate::conformance::all_ok;
 use crate::support::System;
 use sapwood::machine::Boot;
+use serde_json::json;
 
 /// With `/bin/checks`, which `mount` can start as a server.
 fn with_server() -> System {
     let system = System::new();
     system.install("checks");
     system
+}
+
+#[test]
+fn the_file_server_answers_while_others_wait() {
+    let system = with_server();
+    system.ok(format!("mkdir -p cold{}", "/d".repeat(40)));
+    let boot = Boot {
+        filters: vec![(json!({ "driver": "throttle", "throttle-group": "slow" }), "file")],
+        qemu_arguments: vec!["-object".into(), "throttle-group,id=slow,x-iops-total=40".into()],
+        ..Boot::default()
+    };
+    all_ok(system.with_checks("mount /bin/checks /faulty serve; checks conform / waiting", boot));
+    system.fsck();
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Several file systems in one tree.
 
 use crate::pintos;
-use crate::support::System;
+use crate::support::{System, capture, tool};
 
 /// Runs the lines in one boot. Each must print what stands beside it, errors included.
 #[track_caller]
@@ -99,6 +99,10 @@ fn mounts_and_their_mount_points_are_protected() {
                 "mount /bin/checks m serve nothing",
                 "mount: /bin/checks: the mounted file server has died\n",
             ),
+            (
+                "mount disk1 m; mount disk0 m",
+                "mount: disk1: no such device\nmount: disk0: in use\n",
+            ),
             ("umount t; mount; ps | cat > p", "disk0 on / (read-write)\n"),
         ],
     );
@@ -116,6 +120,21 @@ fn df_and_fsstat_know_mounts() {
         "{text}"
     );
     assert!(text.contains("\nmount 1: tmp on /t (read-write), served by tmp ("), "{text}");
+}
+
+/// The program reads ahead in files and directories while they are changed.
+#[test]
+fn a_program_of_the_first_release_works_inside_a_mount() {
+    let system = System::new();
+    system.write(
+        "/program",
+        capture(tool("gzip").args(["-dc", "tests/release/made/program.gz"]), b"").stdout,
+    );
+    let text = system.ok("mount -t tmp t; cp program t; mkdir t/d; cd t/d; /t/program");
+    assert!(
+        text.lines().count() == 9 && text.contains("ok reading ahead\nok listings\n"),
+        "{text}"
+    );
 }
 
 #[test]
