@@ -6,8 +6,9 @@ guest=x86_64-unknown-linux-gnu
 
 build_packages=(gcc libc6-dev)
 run_packages=(qemu-system-x86)
-test_packages=(dash diffutils e2fsprogs fdisk util-linux mount gdb dosfstools qemu-utils chromium)
-long_packages=(git man-db zsh fish)
+test_packages=(dash diffutils e2fsprogs fdisk util-linux mount gdb dosfstools qemu-utils chromium
+    busybox-static)
+long_packages=(git man-db zsh fish make sqlite3 python3 vim nano less)
 
 usage() {
     cat <<'END'
