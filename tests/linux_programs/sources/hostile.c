@@ -17,7 +17,7 @@ static void out_of_scope(void) {
 
 static void rights(void) {
     int reached = 0;
-    for (pid_t pid = 1; pid < getpid(); pid++) reached += kill(pid, SIGKILL) == 0 || kill(-pid, SIGTERM) == 0;
+    for (pid_t pid = 1; pid < getpid(); pid++) reached += kill(pid, SIGKILL) == 0 || (pid > 1 && kill(-pid, SIGTERM) == 0);
     SHOW(reached); SHOW(syscall(SYS_reboot));
     IN_CHILD(__asm__("out %al, $0xf4")); IN_CHILD(__asm__("int $0x80"));
     IN_CHILD(*(volatile char *)0xffff800000100000);

@@ -116,6 +116,6 @@ static int tell(char **words) {
 
 int main(int count, char **words) {
     if (count > 1) return tell(words);
-    close_range(3, ~0, 0);
+    close_range(2, ~0, 0); open("/dev/null", O_WRONLY); /* Sapwood names a missing interpreter there */
     children(words[0]); signals(); timers();
 }
