@@ -7,10 +7,12 @@ fn call_that_is_out_of_scope_fails_and_is_named() {
     let run = prepare("ext3", &compile("hostile")).run_with(&["-v"], "in/hostile scope");
     let text = run.text();
     let results: Vec<_> = text.lines().flat_map(|line| line.rsplit(' ').next()).collect();
-    let expected = ["1", "ENODEV", "EACCES", "EACCES", "EPERM", "ENOSYS", "EPERM", "ENOSYS", "ENOSYS"];
+    let expected =
+        ["1", "ENODEV", "EACCES", "EACCES", "EPERM", "ENOSYS", "EPERM", "ENOSYS", "ENOSYS"];
     assert!(run.status == 3 && results == expected, "{run:?}");
     // The log names each once, and the last is named again because the program has failed.
-    let times = |call| run.stderr.matches(&format!("hostile: the call {call} is not supported\n")).count();
+    let times =
+        |call| run.stderr.matches(&format!("hostile: the call {call} is not supported\n")).count();
     assert_eq!(["clone (for a thread)", "number 999", "socket"].map(times), [1, 1, 2], "{run:?}");
 }
 
@@ -19,7 +21,11 @@ fn program_reaches_no_server_port_or_foreign_memory() {
     let system = prepare("ext3", &compile("hostile"));
     let text = system.ok("in/hostile rights");
     let results: Vec<_> = text.lines().flat_map(|line| line.rsplit(' ').next()).collect();
-    assert_eq!(results, ["0", "ENOSYS", "11", "11", "11", "EFAULT", "EINVAL", "ENOMEM", "ENOMEM", "1"], "{text}");
+    assert_eq!(
+        results,
+        ["0", "ENOSYS", "11", "11", "11", "EFAULT", "EINVAL", "ENOMEM", "ENOMEM", "1"],
+        "{text}"
+    );
 }
 
 fn random_calls(children: u32) {
@@ -64,7 +70,10 @@ fn missing_or_damaged_part_is_named() {
 
 #[test]
 fn executable_with_any_header_ends_by_itself() {
-    let system = prepare("ext3", "echo 'void _start() { __builtin_trap(); }' | gcc -static-pie -nostdlib -xc - -o tiny");
+    let system = prepare(
+        "ext3",
+        "echo 'void _start() { __builtin_trap(); }' | gcc -static-pie -nostdlib -xc - -o tiny",
+    );
     let (sound, mut random) = (system.read("/in/tiny"), fastrand::Rng::with_seed(1));
     for index in 0..40 {
         let mut file = sound.clone();
@@ -78,5 +87,8 @@ fn executable_with_any_header_ends_by_itself() {
     system.debugfs(&copies);
     let run = system.run((0..40).map(|index| format!("./{index}; echo $?;")).collect::<String>());
     let text = run.text();
-    assert!(text.lines().count() == 40 && text.lines().all(|it| matches!(it, "126" | "139")), "{run:?}");
+    assert!(
+        text.lines().count() == 40 && text.lines().all(|it| matches!(it, "126" | "139")),
+        "{run:?}"
+    );
 }

@@ -5,11 +5,14 @@ mod failures;
 mod packages;
 #[path = "../support/mod.rs"]
 mod support;
+mod terminal;
 
 use support::host::shell;
 use support::{Run, System, capture, tool};
 
 const SOURCES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/linux_programs/sources");
+/// The deadline of a script. Some start hundreds of programs.
+const LONGEST_SECONDS: &str = "900";
 
 /// A disk with the sources in `/in`, and whatever `build` makes of them on the host.
 #[track_caller]
@@ -33,10 +36,16 @@ fn agrees(system: &System, options: &[&str], line: &str) {
     let mut host = tool("sh");
     host.env_clear().envs([("PATH", "/usr/bin"), ("HOME", "/"), ("TERM", "xterm")]);
     host.current_dir(system.folder().join("root/w")).args(["-c", &format!("umask 022; {line}")]);
-    let (host, guest) = (capture(&mut host, b""), system.run_with(options, format!("cd w; {line}")));
+    let mut guest = system.launcher();
+    guest.args(["--timeout", LONGEST_SECONDS]);
+    let (host, guest) = (
+        capture(&mut host, b""),
+        capture(guest.args(options).arg("-c").arg(format!("cd w; {line}")), b""),
+    );
     let lines = |run: &Run| format!("{run:?}").lines().map(String::from).collect::<Vec<_>>();
     let (expected, found) = (lines(&host), lines(&guest));
-    let only = |a: &[String], b: &[String]| a.iter().filter(|it| !b.contains(it)).cloned().collect();
+    let only =
+        |a: &[String], b: &[String]| a.iter().filter(|it| !b.contains(it)).cloned().collect();
     let [missing, extra]: [Vec<_>; 2] = [only(&expected, &found), only(&found, &expected)];
     assert!(!host.stdout.is_empty(), "{host:?}");
     assert!(expected == found, "{guest:?}\nonly on Linux: {missing:#?}\nonly here: {extra:#?}");
@@ -74,11 +83,16 @@ fn each_file_call_is_one_round_trip() {
 
 #[test]
 fn linux_program_starts_native_and_pintos_programs() {
-    let system = prepare("ext3", "cp /usr/bin/busybox .");
-    system.install("hello");
-    let native = system.ok("mkdir a; cd a; hello");
-    let line = "mkdir b; cd b; /in/busybox sh -c '/bin/hello | cat; /bin/hello > /dev/null'";
-    assert_eq!(system.ok(line).lines().count(), native.lines().count());
+    let build = "cp /usr/bin/busybox .; kit=\"$0/../../../user/pintos/c\"
+        gcc -m32 -static -nostdlib -ffreestanding -fno-stack-protector \"$kit\"/start.c \"$kit\"/walk.c -o walk";
+    let system = prepare("ext3", build);
+    system.install("hello").ok("chmod 755 /bin/hello; mkdir a b");
+    let native = system.ok("cd a; hello you; echo $?; /in/walk /w; echo $?");
+    let line = "/bin/hello you | cat; echo $?; /in/walk /w; echo $?";
+    assert_eq!(
+        system.ok(format!("cd b; /in/busybox sh -c '{line}'")),
+        native.replace("/a/", "/b/")
+    );
     system.fsck();
 }
 

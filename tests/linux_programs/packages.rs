@@ -77,18 +77,23 @@ fn rust_program_runs_with_the_hosts_libraries() {
 fn sqlite_keeps_each_reported_commit_through_power_cuts() {
     let transaction = "begin; insert into t values (randomblob(9000)); update total set n = n + 1; \
                        commit; select n from total;";
-    let build = format!("(echo 'pragma synchronous = extra;'; yes '{transaction}' | head -n 9999) > work.sql");
+    let build = format!(
+        "(echo 'pragma synchronous = extra;'; yes '{transaction}' | head -n 9999) > work.sql"
+    );
     for kind in ["ext3", "ext4"] {
         let (system, mut random) = (prepare(kind, &build), fastrand::Rng::with_seed(1));
         let sqlite = |sql: &str| system.run_with(&["--linux"], format!("sqlite3 d '{sql}'")).ok();
         sqlite("create table t(x); create table total(n); insert into total values (0)");
         for _ in 0..6 {
-            let mut writer = Running::start(system.booter().args(["--linux", "-c", "sqlite3 d < in/work.sql"]));
+            let mut writer =
+                Running::start(system.booter().args(["--linux", "-c", "sqlite3 d < in/work.sql"]));
             let first = writer.line();
             std::thread::sleep(Duration::from_millis(random.u64(..400)));
             let printed = first + &writer.cut_power().text();
             let reported: u32 = printed.lines().flat_map(str::parse).max().unwrap();
-            let check = format!("pragma integrity_check; select n = count(*), n >= {reported} from t, total");
+            let check = format!(
+                "pragma integrity_check; select n = count(*), n >= {reported} from t, total"
+            );
             assert_eq!(sqlite(&check), "ok\n1|1\n");
             replay(&system.disk());
         }

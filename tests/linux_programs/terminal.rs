@@ -1,8 +1,8 @@
 //! Linux programs at a terminal.
 
 use crate::prepare;
-use crate::support::terminal::{CTRL_C, CTRL_D, ROWS, Terminal};
 use crate::support::System;
+use crate::support::terminal::{CTRL_C, CTRL_D, ROWS, Terminal};
 
 const PROMPT: &str = "\nsapwood:/$";
 
@@ -17,11 +17,15 @@ fn settings_keys_and_signals_reach_a_program() {
     terminal.press("sh -c 'echo asleep; sleep 999'\r", "\nasleep");
     terminal.press(CTRL_C, "\nash>");
     terminal.press("echo $?\r", "\n130\nash>");
-    terminal.press("sh -c 'trap \"echo caught; exit\" INT; echo spinning; while :; do :; done'\r", "\nspinning");
+    terminal.press(
+        "sh -c 'trap \"echo caught; exit\" INT; echo spinning; while :; do :; done'\r",
+        "\nspinning",
+    );
     terminal.press(CTRL_C, "caught\nash>");
     // Holding the key down ends a program that ignores it, and the shell gets a sane terminal back.
     terminal.press("trap '' INT; stty raw -echo; echo -n deaf; sleep 999\r", "\ndeaf");
-    terminal.hold(CTRL_C, PROMPT);
+    terminal.hold(CTRL_C, "^C\nsapwood:/$");
+    terminal.press("echo free\r", "\nfree\nsapwood:/$");
     terminal.press("cat\rtwice\r", "\ntwice\ntwice");
     terminal.press(CTRL_D, PROMPT);
     assert_eq!(terminal.leave(CTRL_D), 0);

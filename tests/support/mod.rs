@@ -5,6 +5,7 @@
 #[path = "../../host/guest_build.rs"]
 mod guest_build;
 pub mod host;
+pub mod terminal;
 
 use sapwood::disk::{self, Image};
 use sapwood::machine::{self, Boot, Console};

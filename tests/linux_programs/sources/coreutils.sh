@@ -6,5 +6,5 @@ stat -c %y u/c/s; cmp t/holes u/holes; readlink u/soft; realpath --relative-to=.
 sort t/c/s | uniq -c; sort -rn t/a/n | head -n 1; tac t/c/s | tr a-z A-Z; wc t/a/n; tail -n 1 t/a/n; sha256sum t/holes
 split -l 20000 t/a/n part; cat part* | cksum; dd if=/dev/zero of=z bs=4k count=3 seek=2 conv=fsync status=none; od -c z
 head -c 100 /dev/urandom | wc -c; echo x | tee one two > /dev/null; paste one two; env -i A=1 env; expr 6 '*' 7
-timeout 0.2 sleep 50; echo $?; test -d "$(mktemp -d -p .)"; echo $?; date -d @86400; df . > /dev/null; sync
+timeout 0.2 sleep 50; echo $?; test -d "$(mktemp -d -p .)"; echo $?; date -d @86400; stat -f -c %l .; sync
 rmdir t; mkdir t; cat t; ln t x; mv t t/a; rm none; cp t x; rm -r t u v; ls -d ?

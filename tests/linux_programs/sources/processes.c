@@ -51,7 +51,7 @@ static void children(char *self) {
     char *words[] = {"other name", "tell", "", "a b", NULL}, *environment[] = {"A=1", NULL};
     IN_CHILD(dup2(1, 7); dup3(1, 8, O_CLOEXEC); signal(SIGUSR1, count); signal(SIGUSR2, SIG_IGN); umask(7);
              execve("/proc/self/exe", words, environment));
-    SHOW(posix_spawn(&child, self, NULL, NULL, words, environment)); show_end(child);
+    if (posix_spawn(&child, self, NULL, NULL, words, environment) == 0) show_end(child);
     SHOW(posix_spawn(&child, "none", NULL, NULL, words, environment));
     put("text", "echo", 0755); put("plain", "#!/none\n", 0644); put("lost", "#!/none\n", 0755); put("loop", "#!./loop\n", 0755);
     sprintf(buffer, "#! %s  tell me \n", self); put("script", buffer, 0755); put("nested", "#!./script\n", 0755);
