@@ -4,100 +4,14 @@ mod support;
 
 use rustix::process::{Pid, Signal, kill_process};
 use rustix::termios::{self, Winsize};
-use std::fs::File;
-use std::io::{Read, Write};
-use std::process::Child;
-use std::sync::mpsc::{self, Receiver};
-use support::host::pseudo_terminal;
-use support::{DEADLINE, System};
+use support::System;
+use support::terminal::{CTRL_C, CTRL_D, ROWS, Terminal};
 
-const ROWS: u16 = 50;
 const UP: &str = "\x1b[A";
 const LEFT: &str = "\x1b[D";
 const CTRL_A: &str = "\x01";
-const CTRL_C: &str = "\x03";
-const CTRL_D: &str = "\x04";
 const CTRL_L: &str = "\x0c";
 const CTRL_U: &str = "\x15";
-
-struct Terminal {
-    launcher: Child,
-    keyboard: File,
-    /// The launcher's end, and its settings before the launcher had it.
-    device: (File, String),
-    output: Receiver<Vec<u8>>,
-    emulator: vt100::Parser,
-}
-
-fn settings(device: &File) -> String {
-    format!("{:?}", termios::tcgetattr(device).unwrap())
-}
-
-impl Terminal {
-    /// Boots, and waits for the prompt.
-    fn open(system: &System, columns: u16) -> Terminal {
-        let (keyboard, device) = pseudo_terminal(ROWS, columns);
-        let before = settings(&device);
-        let end = || device.try_clone().unwrap();
-        let launcher = system.booter().stdin(end()).stdout(end()).stderr(end()).spawn().unwrap();
-
-        let ((sender, output), mut display) = (mpsc::channel(), keyboard.try_clone().unwrap());
-        std::thread::spawn(move || {
-            let mut bytes = [0; 4096];
-            while let Ok(count @ 1..) = display.read(&mut bytes) {
-                let _ = sender.send(bytes[..count].to_vec());
-            }
-        });
-        let emulator = vt100::Parser::new(ROWS, columns, 0);
-        let mut terminal =
-            Terminal { launcher, keyboard, device: (device, before), output, emulator };
-        terminal.press("", "\nsapwood:/$");
-        terminal
-    }
-
-    /// The rows, without blanks at their ends.
-    fn screen(&self) -> String {
-        let screen = self.emulator.screen();
-        let rows = screen.rows(0, screen.size().1).map(|row| format!("{}\n", row.trim_end()));
-        rows.collect::<String>().trim_end().into()
-    }
-
-    /// Types, and waits until the text on the screen ends in `expected`.
-    #[track_caller]
-    fn press(&mut self, keys: &str, expected: &str) {
-        self.keyboard.write_all(keys.as_bytes()).unwrap();
-        while !self.screen().ends_with(expected) {
-            match self.output.recv_timeout(DEADLINE) {
-                Ok(bytes) => self.emulator.process(&bytes),
-                Err(_) => panic!("expected:\n{expected}\n--- on the screen:\n{}", self.screen()),
-            }
-        }
-    }
-
-    /// Pastes, as a terminal does that has been asked to mark pastes.
-    #[track_caller]
-    fn paste(&mut self, text: &str, expected: &str) {
-        assert!(self.emulator.screen().bracketed_paste());
-        self.press(&format!("\x1b[200~{text}\x1b[201~"), expected);
-    }
-
-    /// Types what ends the run, and returns its status. The terminal must be as it was.
-    #[track_caller]
-    fn leave(mut self, keys: &str) -> i32 {
-        assert_ne!(settings(&self.device.0), self.device.1);
-        self.press(keys, "");
-        let status = self.launcher.wait().unwrap();
-        assert_eq!(settings(&self.device.0), self.device.1);
-        status.code().unwrap()
-    }
-}
-
-impl Drop for Terminal {
-    fn drop(&mut self) {
-        let _ = self.launcher.kill();
-        let _ = self.launcher.wait();
-    }
-}
 
 #[test]
 fn the_prompt_follows_the_directory() {

@@ -39,7 +39,7 @@ fn editors_pager_and_prompts_work() {
     terminal.press("PS1='bash>' bash --norc\r", "\nbash>");
     terminal.press("echo bc\x1b[D\x1b[Da\r", "\nabc\nbash>");
 
-    terminal.show("vi f\r", "\n~\n~");
+    terminal.show("vi -u NONE f\r", "\n~\n~");
     terminal.show("ione\rtwo\x1b", "one\ntwo\n~");
     terminal.press("kx:wq\r", "bash>");
     terminal.show("nano f\r", "Read 2 lines");

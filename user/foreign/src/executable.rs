@@ -99,20 +99,20 @@ impl Executable {
         all.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default()
     }
 
-    /// The pages that it needs if `bias` is added to its addresses. Fails if they end above `limit`.
+    /// The pages that it needs if `bias` is added to its addresses. Fails if they end above `limit`,
+    /// or its entry is not in its code.
     pub fn place(&self, bias: u64, limit: u64) -> Result<Range<u64>> {
         let Range { start, end } = self.extent();
         let all = pages(start.wrapping_add(bias), end - start).filter(|all| all.end <= limit);
-        all.ok_or(Error::BadProgram(Fault::BadAddress))
+        let all = all.ok_or(Error::BadProgram(Fault::BadAddress))?;
+        let is_entry = |it: &ProgramHeader| extent(it).contains(&self.header.e_entry);
+        let starts = self.loadable().any(|it| it.p_flags & PF_X != 0 && is_entry(it));
+        if starts { Ok(all) } else { Err(DAMAGED) }
     }
 
     /// Maps the program below `limit`, with `bias` added to its addresses.
     pub fn load(&self, memory: &mut Memory, bias: u64, limit: u64) -> Result<Loaded> {
         let all = self.place(bias, limit)?;
-        let is_entry = |it: &ProgramHeader| extent(it).contains(&self.header.e_entry);
-        if !self.loadable().any(|it| it.p_flags & PF_X != 0 && is_entry(it)) {
-            return Err(DAMAGED);
-        }
         let address = |segment: &ProgramHeader| segment.p_vaddr.wrapping_add(bias);
         let pages_of = |it: &ProgramHeader| pages(address(it), it.p_memsz).unwrap_or_default();
 

@@ -64,7 +64,13 @@ impl Invocation {
                     (self.path, self.arguments) = (locate(interpreter)?, arguments);
                 }
                 Kind::Linux => return Image::open(file, locate).map(Program::Linux),
-                _ => return Executable::open(file).and(Ok(Program::Other)),
+                // A native program's addresses are for the supervisor to judge.
+                _ => match Executable::open(file) {
+                    Ok(_) | Err(Error::BadProgram(ProgramFault::BadAddress)) => {
+                        return Ok(Program::Other);
+                    }
+                    Err(error) => return Err(error),
+                },
             }
         }
         Err(Error::SymlinkLoop)
