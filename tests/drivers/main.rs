@@ -3,6 +3,7 @@
 
 mod chipset;
 mod conformance;
+mod disks;
 mod examples;
 mod failures;
 mod iommu;

@@ -7,14 +7,18 @@
 use crate::device::Device;
 use crate::inodes::Inodes;
 use crate::nine::{Fid, Host, MAX_WALK, Qid};
+use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use runtime::mounted::{Details, InodeNo, Kind};
+use runtime::time::{Duration, Instant};
 use runtime::{Error, Result, system};
 
 /// How many files stay open in case they are used again.
 const MAX_OPEN: usize = 64;
 /// One file is remembered for this much of the machine's memory. It takes about a tenth of that.
 const MEMORY_PER_INODE: u64 = 2048;
+/// For how long a read-only folder's directories are taken to stay where they were found.
+const TRUST: Duration = Duration::from_secs(1);
 
 pub struct Open {
     pub inode: InodeNo,
@@ -42,13 +46,20 @@ pub struct Files {
     pub inodes: Inodes,
     /// The latest last.
     pub open: Vec<Open>,
+    /// The directories that have been found since then, by their parent and name.
+    found: (Instant, BTreeMap<(InodeNo, Vec<u8>), InodeNo>),
 }
 
 impl Files {
     pub fn attach(device: Device) -> Result<Files> {
         let (host, root) = Host::attach(device)?;
         let limit = system::resources()?.total_memory / MEMORY_PER_INODE;
-        Ok(Files { host, inodes: Inodes::new(root, limit as usize), open: Vec::new() })
+        Ok(Files {
+            host,
+            inodes: Inodes::new(root, limit as usize),
+            open: Vec::new(),
+            found: (Instant::now(), BTreeMap::new()),
+        })
     }
 
     /// A new fid for `dir`, or for `name` in it, and the qid of the last name walked.
@@ -112,6 +123,23 @@ impl Files {
         self.host.close(fid);
         let (qid, kind) = (qid.ok_or(Error::Io)?, kind?);
         Ok((self.enter(qid, kind, dir, name)?, kind))
+    }
+
+    /// The same, without asking about a directory that has just been found. Most of the lookups
+    /// that load a program are for the same few.
+    pub fn lookup_trusting(&mut self, dir: InodeNo, name: &[u8]) -> Result<(InodeNo, Kind)> {
+        if self.found.0.elapsed() > TRUST {
+            self.found = (Instant::now(), BTreeMap::new());
+        }
+        let key = (dir, name.to_vec());
+        if let Some(&inode) = self.found.1.get(&key) {
+            return Ok((inode, Kind::Directory));
+        }
+        let (inode, kind) = self.lookup(dir, name)?;
+        if kind == Kind::Directory {
+            self.found.1.insert(key, inode);
+        }
+        Ok((inode, kind))
     }
 
     /// Notes what a name stands for.

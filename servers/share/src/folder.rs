@@ -29,7 +29,11 @@ impl FileSystem for Folder {
             let names = &self.files.inodes.get(dir)?.names;
             return Ok((names.first().ok_or(Error::NotFound)?.0, Kind::Directory));
         }
-        if is_name(name) { self.files.lookup(dir, name) } else { Err(Error::InvalidPath) }
+        match self.read_only {
+            _ if !is_name(name) => Err(Error::InvalidPath),
+            true => self.files.lookup_trusting(dir, name),
+            false => self.files.lookup(dir, name),
+        }
     }
 
     fn describe(&mut self, inode: InodeNo) -> Result<Metadata> {
