@@ -251,7 +251,8 @@ fn the_shell_can_kill_when_no_process_can_start() {
 #[test]
 fn a_command_is_not_run_elsewhere_when_its_directory_is_lost() {
     let system = System::new();
-    let run = system.run("touch keep; mkdir d; cd d; rmdir /d; sync; server reset; rm -r *; echo no");
+    let run =
+        system.run("touch keep; mkdir d; cd d; rmdir /d; sync; server reset; rm -r *; echo no");
     assert!(run.status == 1 && run.stdout.is_empty(), "{run:?}");
     assert!(run.stderr.ends_with("/d is gone, now in /\nsh: the command was not run\n"), "{run:?}");
     assert_eq!(system.ok("ls"), "keep\n");

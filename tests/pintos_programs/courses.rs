@@ -1,12 +1,14 @@
 //! What differs between courses and teams: the calls' numbers, extra calls, and KAIST's 64 bits.
 
-use crate::pintos::{BERKELEY, KIT, compile, compile_with, printed, run};
+use crate::pintos::{BERKELEY, KIT, compile, compile_alone, compile_with, printed, run};
 use crate::support::System;
 use std::fs;
 
 const CALLS: &str = "HALT EXIT EXEC WAIT CREATE REMOVE OPEN FILESIZE READ WRITE SEEK TELL CLOSE \
     CHDIR MKDIR READDIR ISDIR INUMBER";
 const CALLS_OUTPUT: &str = "/calls: exit(7)\ntool: exit(200)\ndone\ncalls: exit(0)\n";
+const KAIST_OUTPUT: &str = "twin: exit(5)\nwriter: exit(-1)\nload: missing: open failed\n\
+    lost: exit(-1)\nkaist: exit(42)\n";
 
 /// Compiles `calls` and `tool` with an `enum` of these entries in place of the kit's.
 fn with_numbers(entries: &str, flags: &[&str]) -> System {
@@ -110,4 +112,38 @@ fn a_teams_own_calls_are_bound_by_name() {
     let advice = "cache: system call 13, cold_start: no course has this call; say what it means \
         with --bind cold_start=MEANING";
     assert!(unbound.stderr.starts_with(advice), "{unbound:?}");
+}
+
+#[test]
+fn programs_fork_and_map_files() {
+    let system = System::without_disk();
+    compile(&system, "memory", "memory", &[]);
+    let text = printed(&run(&system, "--make-disk=sapwood.img -p memory", &["memory"]));
+    let said: Vec<_> = text.lines().filter(|line| !line.starts_with("memory: exit(")).collect();
+    assert!(said == ["done"] && text.ends_with("memory: exit(0)\n"), "{text}");
+    system.fsck();
+}
+
+#[test]
+fn kaists_programs_run_with_or_without_symbols_and_from_the_shell() {
+    let system = System::new();
+    for flag in ["-s", "-DSHIFT=3"] {
+        compile_alone(&system, "kaist", "kaist", &[flag, "-mno-sse"]);
+        let run = run(&system, "--fs-disk=2 -p kaist -p kaist:other", &["kaist"]);
+        assert_eq!(printed(&run), KAIST_OUTPUT, "{run:?}");
+    }
+    for name in ["kaist", "other"] {
+        system.write(name, fs::read(system.folder().join("kaist")).unwrap());
+    }
+    assert_eq!(system.run("./kaist").text(), KAIST_OUTPUT.replace("kaist:", "./kaist:"));
+    system.fsck();
+}
+
+#[test]
+fn they_fork_and_map_inside_a_mount_and_write_to_a_pipe() {
+    let system = System::new();
+    compile_alone(&system, "kaist", "kaist", &["-mno-sse"]);
+    system.write("kaist", fs::read(system.folder().join("kaist")).unwrap());
+    let run = system.run("mount -t tmp /t; cd /t; cp /kaist .; cp kaist other; ./kaist | cat");
+    assert_eq!(run.text(), KAIST_OUTPUT.replace("kaist:", "./kaist:"));
 }

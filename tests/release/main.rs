@@ -50,6 +50,17 @@ fn a_released_program_runs() {
 }
 
 #[test]
+fn a_released_program_runs_inside_a_mount() {
+    let system = System::new();
+    system.write("program", made("program"));
+    sapwood(&system, &["mkfs", "second.img", "--size", "8M"]).ok();
+    let line = "mount -t tmp /t; cd /t; /program; mount disk1 /d; cd /d; /program";
+    let run = system.run_with(&["--disk", "sapwood.img", "--disk", "second.img"], line);
+    assert_eq!(run.ok(), PROGRAM_OUTPUT.repeat(2));
+    support::fsck(&system.folder().join("second.img"));
+}
+
+#[test]
 fn a_released_driver_serves_and_is_restarted() {
     let system = System::new();
     system.write("tiny-ide", made("tiny-ide"));

@@ -3,6 +3,7 @@
 mod browser;
 mod command;
 mod formats;
+mod mounts;
 mod page;
 #[path = "../guest/pintos/mod.rs"]
 mod pintos;

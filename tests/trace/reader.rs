@@ -125,7 +125,9 @@ fn any_bytes_decode_to_one_plain_line() {
     for _ in 0..3000 {
         let bytes: Vec<u8> =
             (0..random.usize(..24)).map(|_| random.u8(..) >> random.u8(..8)).collect();
-        for role in [Role::Supervisor, Role::Files, Role::Console, Role::Disk, Role::Program] {
+        for role in
+            [Role::Supervisor, Role::Files, Role::Console, Role::Disk, Role::Mounted, Role::Program]
+        {
             let (request, reply) = (decode::request(role, &bytes), decode::reply(role, &bytes));
             let words = format!("{request}{reply}{}", decode::note(role, &bytes));
             assert!(!request.name.is_empty() && !words.contains(char::is_control), "{words:?}");

@@ -57,6 +57,10 @@ static void descriptors(int fd) {
     CHECK(wait(child) == 5 && tell(fd) == 2 && filesize(fd) == 5000);
     close(5000);
     CHECK(tell(fd) == 2 && filesize(5000) == -1);
+    int last = fd;
+    while (open("/") != -1) last++;
+    CHECK(last == 129);
+    while (last > fd) close(last--);
 }
 
 static void mappings(int fd) {

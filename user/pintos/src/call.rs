@@ -76,5 +76,5 @@ impl Call {
 /// A stub's name without the prefix that some have, as in `sys_pthread_exit`.
 pub fn plain_name(name: &str) -> &str {
     let name = name.trim_start_matches('_');
-    name.strip_prefix("sys_").unwrap_or(name)
+    name.strip_prefix("sys_").or(name.strip_prefix("syscall_")).unwrap_or(name)
 }

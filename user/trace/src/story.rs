@@ -7,14 +7,14 @@
 
 use crate::file::{self, Entry, Frame, Record, Unreadable};
 use crate::phrase::plain;
-use alloc::collections::BTreeMap;
+use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::String;
 use alloc::vec::Vec;
 use runtime::Bytes;
 use runtime::abi::process::Ending;
 use runtime::abi::{Pid, trace as raw};
-use runtime::protocol::fs;
 use runtime::protocol::supervisor::{self, Role};
+use runtime::protocol::{Signal, fs};
 use zerocopy::FromBytes;
 
 pub struct Process {
@@ -88,8 +88,12 @@ pub struct Story<'a> {
     pub losses: Losses,
     /// The unanswered calls, by client and server.
     waiting: BTreeMap<(Pid, Pid), u32>,
+    /// For each disk driver, the cause of the last write or flush.
+    writing: BTreeMap<Pid, Option<u32>>,
     /// Whether the file server has been seen to work on several calls by turns.
     pub interleaved: bool,
+    /// Those of them that their server has not taken up yet.
+    queued: BTreeSet<u32>,
     /// The event that each server is working on.
     serving: BTreeMap<Pid, u32>,
     /// The signal that each server works on between calls, until the call behind it is answered.
@@ -173,16 +177,24 @@ impl<'a> Story<'a> {
             // The tracer's own messages would not be there without the trace.
             _ if [from, to].into_iter().any(|pid| self.role(pid) == Role::Tracer) => {}
             raw::Kind::Call | raw::Kind::Queued => {
-                let call = self.push(event(Kind::Call, from, to), Some(from));
+                self.recognise(from, to);
+                let cause = self.serving.get(&from).copied().or_else(|| self.sponsor(from, to));
+                let call = self.push_under(event(Kind::Call, from, to), cause.or(self.work(from)));
+                if self.role(to) == Role::Disk && is_write(record.payload.0) {
+                    self.writing.insert(to, cause);
+                }
                 self.waiting.insert((from, to), call);
                 if kind == raw::Kind::Call {
                     self.serving.insert(to, call);
+                } else {
+                    self.queued.insert(call);
                 }
             }
             raw::Kind::Taken => match self.waiting.get(&(from, to)) {
                 Some(&index) => {
                     let call = &mut self.events[index as usize];
                     call.queued = time - call.time;
+                    self.queued.remove(&index);
                     self.serving.insert(to, index);
                 }
                 None => _ = self.serving.remove(&to),
@@ -191,7 +203,7 @@ impl<'a> Story<'a> {
             raw::Kind::Failure => self.answer(event(Kind::Failure, from, to)),
             raw::Kind::Post => {
                 let post = self.push(event(Kind::Post, from, to), Some(from));
-                if from == Pid::SUPERVISOR {
+                if from == Pid::SUPERVISOR && Signal::from_word(detail).is_some() {
                     self.signalled.insert(to, post);
                 }
             }
@@ -266,10 +278,50 @@ impl<'a> Story<'a> {
         self.serving.extend(to.map(|index| (server, index)));
     }
 
+    /// The supervisor's list of processes calls a mounted server a program, for the sake of old
+    /// clients. So one that is older than the trace is known by the file server's first call to it.
+    fn recognise(&mut self, client: Pid, server: Pid) {
+        if self.role(client) == Role::Files
+            && let Some(Process { role: role @ Role::Program, .. }) =
+                self.processes.get_mut(&server)
+        {
+            *role = Role::Mounted;
+        }
+    }
+
+    fn work(&self, agent: Pid) -> Option<u32> {
+        self.serving.get(&agent).or(self.signalled.get(&agent)).copied()
+    }
+
+    /// The file server goes on with a commit or an unmount between calls, at each answer from below.
+    /// That is for the oldest call that asked for it and still waits, or else for the one that
+    /// began these writes.
+    fn sponsor(&self, files: Pid, to: Pid) -> Option<u32> {
+        let below = self.role(to);
+        if self.role(files) != Role::Files || !matches!(below, Role::Disk | Role::Mounted) {
+            return None;
+        }
+        let has_asked = |call: &Event| match postcard::from_bytes(call.payload) {
+            Ok(fs::Request::Sync | fs::Request::SyncOf { .. } | fs::Request::DropCaches) => {
+                below == Role::Disk
+            }
+            Ok(fs::Request::Unmount { .. }) => below == Role::Mounted,
+            _ => false,
+        };
+        let taken = |&index: &u32| !self.queued.contains(&index);
+        let calls = self.waiting.iter().filter(|((_, server), _)| *server == files);
+        let mut calls = calls.map(|(_, &index)| index).filter(taken);
+        let oldest = calls.clone().filter(|&index| has_asked(&self.events[index as usize])).min();
+        oldest.or_else(|| calls.find(|&index| self.writing.get(&to) == Some(&Some(index))))
+    }
+
     /// Adds an event, under the one that `agent` is working on.
-    fn push(&mut self, mut event: Event<'a>, agent: Option<Pid>) -> u32 {
-        let work = |agent| self.serving.get(&agent).or(self.signalled.get(&agent));
-        if let Some(&index) = agent.and_then(work) {
+    fn push(&mut self, event: Event<'a>, agent: Option<Pid>) -> u32 {
+        self.push_under(event, agent.and_then(|agent| self.work(agent)))
+    }
+
+    fn push_under(&mut self, mut event: Event<'a>, cause: Option<u32>) -> u32 {
+        if let Some(index) = cause {
             let Event { depth, origin, .. } = self.events[index as usize];
             event = Event { cause: Some(index), depth: depth.saturating_add(1), origin, ..event };
         }
@@ -292,6 +344,10 @@ impl<'a> Story<'a> {
     fn now(&self) -> u64 {
         self.events.last().map_or(0, |last| last.time)
     }
+}
+
+fn is_write(request: &[u8]) -> bool {
+    matches!(postcard::from_bytes(request), Ok(block::Request::Write(_) | block::Request::Flush))
 }
 
 impl Event<'_> {

@@ -1,7 +1,7 @@
 //! The Pintos calls. Each checks all its pointers before it does anything, and a bad one ends the
 //! program. Any other failure is the result -1, or `false`.
 
-use crate::descriptors::FIRST_FILE;
+use crate::descriptors::{FIRST_FILE, MAX_KAIST_FILES};
 use crate::program::{Program, Stop, Warning};
 use crate::space::Mapping;
 use foreign::{Checked, Width};
@@ -43,7 +43,8 @@ impl Program {
             }
             Call::Open => {
                 let path = self.prepare_string(0)?;
-                int(self.descriptors.open(self.space.memory.string(path)?))
+                let most = if is_kaist { MAX_KAIST_FILES } else { usize::MAX };
+                int(self.descriptors.open(self.space.memory.string(path)?, most))
             }
             Call::Close => match self.int(0)? {
                 ..FIRST_FILE if !is_kaist => -1,

@@ -10,6 +10,9 @@ use runtime::{Error, Result, abi};
 use serde::{Deserialize, Serialize};
 
 pub const FIRST_FILE: i32 = 2;
+/// The files that a KAIST program can have open. Each child of its starts with a copy of them all,
+/// so without a low limit a short line of forks would use up the file server's descriptors.
+pub const MAX_KAIST_FILES: usize = 128;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Slot(usize);
@@ -57,11 +60,14 @@ impl Descriptors {
         Descriptors { table: [(0, Target::Input), (1, Target::Output)].into(), slots: Vec::new() }
     }
 
-    /// Opens a file or a directory under the lowest free descriptor.
-    pub fn open(&mut self, path: &[u8]) -> Result<i32> {
+    /// Opens a file or a directory under the lowest free descriptor, unless `most` are open.
+    pub fn open(&mut self, path: &[u8], most: usize) -> Result<i32> {
+        let slot = self.slots.iter().position(Option::is_none).unwrap_or(self.slots.len());
+        if slot >= most {
+            return Err(Error::TooManyOpen);
+        }
         room(&mut self.table).and(room(&mut self.slots))?;
         let open = Some(Open { file: File::open_as(path, OpenMode::WRITE)?, users: 0 });
-        let slot = self.slots.iter().position(Option::is_none).unwrap_or(self.slots.len());
         self.slots.resize_with(self.slots.len().max(slot + 1), || None);
         self.slots[slot] = open;
         let taken = self.table.iter().map(|(fd, _)| *fd).skip_while(|&fd| fd < FIRST_FILE);
@@ -194,7 +200,9 @@ impl Descriptors {
             let mut file = File::from_fd(fd, kind);
             if let Some(position) = position {
                 file = File::open_at(Place::open(fd), OpenMode::WRITE, OpenFlags::empty(), 0)?;
-                file.seek(SeekFrom::Start(position))?;
+                if position > 0 {
+                    file.seek(SeekFrom::Start(position))?;
+                }
             }
             Ok(Open { file, users })
         };

@@ -29,7 +29,7 @@ const PUSH_WORD: u8 = 0x68;
 /// A longer function does more than make a call.
 const LONGEST_STUB: u64 = 256;
 /// Functions that may trap, and whose names say nothing about the call.
-const NO_STUBS: [&str; 3] = ["main", "test_main", "_start"];
+const NO_STUBS: [&str; 4] = ["main", "test_main", "_start", "syscall"];
 const DAMAGED: Error = Error::BadProgram(ProgramFault::Damaged);
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,7 +59,7 @@ impl Stubs {
             let Some(code) = code_of(&symbol, memory) else { continue };
             stubs.has_practice |= symbol.st_bind() != STB_LOCAL && name() == "practice";
             let traps = traps(code, executable.width());
-            if traps.is_empty() || NO_STUBS.contains(&name()) || name().starts_with("syscall") {
+            if traps.is_empty() || NO_STUBS.contains(&name().trim_end_matches(char::is_numeric)) {
                 continue;
             }
             let code = symbol.st_value..symbol.st_value + symbol.st_size;
