@@ -65,7 +65,7 @@ pub fn explain(line: &str, given: &[Vec<u8>]) -> Option<String> {
     let places = find(number(hash)?, given).find_map(|elf| places(&elf, &addresses))?;
     let runs = places.chunk_by(|one, other| one == other).take(MAX_LINES);
     let show = |(index, run): (usize, &[String])| {
-        let times = if run.len() > 1 { format!(" ({} times)", run.len()) } else { String::new() };
+        let times = if run.len() > 1 { " (repeated)" } else { "" };
         format!("    {} {}{times}\n", if index == 0 { "in" } else { "from" }, run[0])
     };
     Some(runs.enumerate().map(show).collect())

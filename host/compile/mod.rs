@@ -21,7 +21,7 @@ const PINTOS_FILES: [(&str, &str); 2] = [
 /// Compile a program, file server, driver or layer from one Rust file
 ///
 /// This needs stable Rust, and no network. The file can use core, alloc, runtime, block, ide,
-/// serde, postcard, zerocopy, heapless and bitflags. The status is 1 if it has errors.
+/// virtio, layers, serde, postcard, zerocopy, heapless and bitflags. The status is 1 if it has errors.
 #[derive(clap::Args)]
 pub struct Args {
     #[arg(value_name = "FILE.rs", value_hint = ValueHint::FilePath)]

@@ -1,5 +1,9 @@
 //! Standard error, which the guest's programs, its log and the launcher share.
 
+mod backtraces;
+
+pub use backtraces::Explainer;
+
 use std::io::{self, ErrorKind, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;

@@ -72,6 +72,7 @@ pub fn log(port: impl Read, verbose: bool, errors: &Errors, events: &Sender<Even
             Some(("exit", status)) => drop(events.send(Event::PowerOff(status.parse().ok()))),
             Some(("saving", _)) => drop(events.send(Event::Saving)),
             Some(("log", text)) if verbose => errors.line(text),
+            Some(("error", text)) if text.starts_with(wire::BACKTRACE) => errors.line(text),
             Some(("error", text)) => {
                 errors.say(text);
                 if text.starts_with("kernel panic") {

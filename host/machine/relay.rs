@@ -4,7 +4,7 @@
 //! within [`GRACE`], or a second signal comes, QEMU is killed, which the journal survives. The
 //! grace starts afresh whenever the guest says that a disk is still at work.
 
-use super::errors::Errors;
+use super::errors::{Errors, Explainer};
 use super::input::Input;
 use super::output;
 use super::qemu::Running;
@@ -49,7 +49,9 @@ pub fn relay(
 ) -> Result<Outcome> {
     let pipes = (|| Some((qemu.0.stdin.take()?, qemu.0.stdout.take()?, qemu.0.stderr.take()?)))();
     let (line_in, line_out, mut complaints) = pipes.context("QEMU has no pipes")?;
-    let (errors, verbose) = (Errors::new(console.errors), boot.verbose);
+    let programs = boot.programs.iter().map(|(_, elf)| elf.clone()).collect();
+    let errors = Errors::new(Box::new(Explainer::new(console.errors, programs)));
+    let verbose = boot.verbose;
 
     let mut readers = 0;
     let mut read = |work: Reader| {

@@ -20,7 +20,7 @@ fn write_under(flaw: &str) -> Run {
 #[test]
 fn a_driver_that_fails_with_unflushed_writes_is_restarted_and_gets_them_again() {
     let flaws = [
-        ("faulting", "sapwood: driver faulting: "),
+        ("faulting", "sapwood: faulting: "),
         ("panicking", "sapwood: panicking: panicked at "),
         ("erring", ""),
         ("hanging", ""),

@@ -1,5 +1,6 @@
 //! `--gdb`, with the real gdb. It is also how a test makes the shipped kernel panic.
 
+use crate::compile::install;
 use crate::support::host::{Running, refused};
 use crate::support::{Run, System, capture, tool};
 use std::collections::BTreeSet;
@@ -21,6 +22,7 @@ fn debug(system: &System, line: &str, commands: &[&str]) -> (Run, Run) {
     assert!(sockets.contains(&format!(" 0100007F:{port:04X} ")), "not on loopback: {sockets}");
 
     let mut gdb = tool("sh");
+    gdb.current_dir(system.folder());
     gdb.args(["-c", &format!("{command} -nx -batch \"$@\""), "sh"]);
     for command in commands {
         gdb.args(["-ex", &command.replace("$SYMBOLS", symbols.to_str().unwrap())]);
@@ -32,14 +34,8 @@ fn debug(system: &System, line: &str, commands: &[&str]) -> (Run, Run) {
 
 #[test]
 fn gdb_stops_in_the_kernel_and_in_a_server_by_name() {
-    let commands = [
-        "tbreak on_syscall",
-        "continue",
-        "add-symbol-file $SYMBOLS/fs",
-        "tbreak mkdir",
-        "continue",
-        "detach",
-    ];
+    let commands =
+        ["tbreak on_syscall", "continue", "process fs", "tbreak mkdir", "continue", "detach"];
     let (gdb, run) = debug(&System::new(), "mkdir a; pwd", &commands);
     for (number, file) in [(1, "src/arch/context.rs:"), (2, "servers/")] {
         let stop = |line: &str| line.contains(&format!("point {number}, ")) && line.contains(file);
@@ -48,10 +44,50 @@ fn gdb_stops_in_the_kernel_and_in_a_server_by_name() {
     assert_eq!((run.status, &*run.text()), (0, "/\n"), "{run:?}");
 }
 
+const COUNTER: &str = r#"
+    fn double(number: usize) -> usize { let twice = 2 * number;
+        core::hint::black_box(twice) }
+    fn main() { runtime::println!("{}", double(runtime::env::args().count())) }"#;
+
+/// `other` is the same code at the same addresses, and all the commands are one file.
+#[test]
+fn a_breakpoint_stops_in_the_chosen_process_alone_and_shows_its_variables() {
+    let system = System::new();
+    install(&system, "mine", COUNTER, &["--debug"]);
+    install(&system, "other", COUNTER, &["--debug"]);
+    let commands = [
+        "process ./mine",
+        "break mine.rs:3 if number > 1",
+        "continue",
+        "print twice",
+        "backtrace 2",
+        "process",
+        "delete",
+        "process seq",
+        "break sapwood_main",
+        "continue",
+        "process",
+        "detach",
+    ];
+    let (gdb, run) = debug(&system, "./other a; ./mine; ./mine a b; ls > f; seq 1", &commands);
+    for words in ["$1 = 6\n", "double (number=3) at mine.rs:3", "main () at mine.rs:4", ", mine\n"]
+    {
+        assert!(gdb.text().contains(words), "{words}: {gdb:?}");
+    }
+    assert!(gdb.text().contains(", seq\n"), "{gdb:?}");
+    assert_eq!(run.text(), "4\n2\n6\n1\n");
+
+    let running = gdb.text().split("\nprocess ").nth(1).unwrap().to_owned();
+    let choose = format!("process ./mine {}", running.split(',').next().unwrap());
+    let commands = [&choose, "break mine.rs:3", "continue", "print number", "detach"];
+    let (gdb, _) = debug(&system, "./mine a; ./mine; ./mine a b c d", &commands);
+    assert!(gdb.text().contains("$1 = 5\n"), "{gdb:?}");
+}
+
 /// Generic, inlined or neither: `nm` and `addr2line` say which functions there are.
 #[test]
 fn gdb_knows_every_kind_of_function_by_its_bare_name() {
-    let fs = format!("{}/guest/fs", env!("SAPWOOD_GUEST_TARGET"));
+    let fs = format!("{}/x86_64-unknown-linux-gnu/guest/fs", env!("SAPWOOD_GUEST_TARGET"));
     let script = "nm -C $0 | grep -i ' t ' > $1; cat $1; cut -d' ' -f1 $1 | addr2line -fiCe $0";
     let system = System::new();
     let mut list = tool("sh");

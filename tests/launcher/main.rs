@@ -4,8 +4,10 @@
 mod support;
 
 mod boot;
+mod compile;
 mod copy;
 mod endings;
+mod failures;
 mod gdb;
 mod help;
 mod mkfs;

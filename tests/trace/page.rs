@@ -30,6 +30,9 @@ fn filters_details_and_stepping(browser: &mut Browser) {
     let all = include_str!("version-1.txt").lines().count();
     assert_eq!(browser.texts("#count"), [format!("{all} events")]);
 
+    browser.press("ArrowDown");
+    assert_eq!(detail(browser, "From"), "sh (process 6)", "the page opens after the boot");
+
     browser.click("#processes button", "mkdir");
     assert_eq!(browser.texts(".lane"), ["console", "mkdir[7]", "fs", "ide"]);
     browser.click("#summary button", "fs Mkdir");

@@ -44,6 +44,13 @@ function nextFailure() {
   select(failures.find((event) => event.index > after) ?? failures[0]);
 }
 
+/** Where the shell's first command starts. The question where it is still belongs to its boot. */
+function firstCommandRow() {
+  const byProgram = (event) => event.kind === "Call" && event.from.role === "Program";
+  const isWork = (event) => (event.role === "Files" && event.name !== "Cwd") || event.name === "Spawn";
+  return Math.max(0, diagram.rows.findIndex((event) => byProgram(event) && isWork(event)));
+}
+
 const pageRows = () => Math.max(1, Math.floor((scroller.clientHeight - TOP) / ROW) - 1);
 const KEYS = new Map(Object.entries({
   ArrowDown: () => step(1),
@@ -86,4 +93,6 @@ document.title = `${head.title} – Sapwood trace`;
 for (const warning of head.warnings) add(byId("warnings"), "p", warning);
 showProcesses(toggle);
 refresh();
+scroller.scrollTop = firstCommandRow() * ROW;
+draw();
 new ResizeObserver(draw).observe(scroller);

@@ -1,20 +1,17 @@
-//! What `std` would provide: the entry point, the allocator, the panic handler and `memcpy`.
+//! What `std` would provide: the entry point, the allocator and `memcpy`.
 //! It exists only in guest builds, so that the rest of the crate can be linked on the host.
 
 #![allow(unsafe_code)]
 
-use crate::{env, sys};
+use crate::{env, failure, sys};
 use abi::Pid;
 use abi::memory::{Access, HEAP, PAGE, Region};
 use core::alloc::Layout;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use talc::{OomHandler, Span, Talc, Talck};
 
 core::arch::global_asm!(include_str!("../../../microkernel/abi/routines.s"));
 core::arch::global_asm!(".global _start", "_start:", "call {}", sym start);
 
-/// The status of a process that panics, as in `std`.
-const PANICKED: i32 = 101;
 /// The least that the heap grows by.
 const HEAP_STEP: u64 = 4 * PAGE;
 
@@ -23,19 +20,8 @@ unsafe extern "C" {
 }
 
 extern "C" fn start() -> ! {
+    failure::expect_faults();
     sys::exit(sapwood_main())
-}
-
-#[panic_handler]
-fn panic(info: &core::panic::PanicInfo) -> ! {
-    static PANICKING: AtomicBool = AtomicBool::new(false);
-    if !PANICKING.swap(true, Relaxed) {
-        let name = crate::Bytes(env::args().next().unwrap_or_default());
-        let place = info.location().unwrap_or(core::panic::Location::caller());
-        let message = info.message();
-        crate::io::last_words(format_args!("{name}: panicked at {place}: {message}"));
-    }
-    sys::exit(PANICKED)
 }
 
 #[global_allocator]

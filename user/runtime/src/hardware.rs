@@ -32,14 +32,14 @@ macro_rules! port_access {
             let value: $type;
             // SAFETY: the instruction touches no memory. It is left a compiler barrier, because a
             // device may have.
-            unsafe { asm!(concat!("in ", $register, ", dx"), out($register) value, in("dx") self.0, options(nostack)) };
+            unsafe { in_guest!(asm!(concat!("in ", $register, ", dx"), out($register) value, in("dx") self.0, options(nostack))) };
             value
         }
 
         #[doc = concat!("Writes a `", stringify!($type), "`.")]
         pub fn $write(self, value: $type) {
             // SAFETY: as for reading.
-            unsafe { asm!(concat!("out dx, ", $register), in($register) value, in("dx") self.0, options(nostack)) };
+            unsafe { in_guest!(asm!(concat!("out dx, ", $register), in($register) value, in("dx") self.0, options(nostack))) };
         }
     };
 }

@@ -22,10 +22,24 @@
 
 #![no_std]
 #![deny(unsafe_code, missing_docs)]
+#![cfg_attr(not(panic = "abort"), allow(unused, reason = "see `in_guest`"))]
 
 extern crate alloc;
 
+/// Keeps x86 instructions out of the launcher, which links this crate for its types, and may be
+/// built for another processor. Only guest builds abort on a panic.
+macro_rules! in_guest {
+    ($code:expr) => {{
+        #[cfg(not(panic = "abort"))]
+        unreachable!("only a process of Sapwood's can do this");
+        #[cfg(panic = "abort")]
+        $code
+    }};
+}
+
 pub mod env;
+#[cfg(panic = "abort")]
+mod failure;
 #[cfg(panic = "abort")]
 mod freestanding;
 pub mod fs;

@@ -19,14 +19,14 @@ type Result<T> = core::result::Result<T, Error>;
 pub unsafe fn raw(mut words: Words) -> Result<Words> {
     // SAFETY: the kernel resets every register but `rsp`; memory is the caller's concern.
     unsafe {
-        core::arch::asm!(
+        in_guest!(core::arch::asm!(
             "push rbx", "push rbp", "syscall", "pop rbp", "pop rbx",
             inout("rax") words[0], inout("rdi") words[1], inout("rsi") words[2],
             inout("rdx") words[3], inout("r8") words[4], inout("r9") words[5],
             inout("r10") words[6], inout("r12") words[7], inout("r13") words[8],
             inout("r14") words[9], inout("r15") words[10],
             clobber_abi("sysv64"),
-        );
+        ));
     }
     match words[0] {
         0 => Ok(words),
@@ -39,7 +39,7 @@ fn failure(code: u64) -> Error {
 }
 
 /// For the calls in this module, whose pointers all come from references.
-fn syscall<const N: usize>(number: Syscall, arguments: [u64; N]) -> Result<Words> {
+pub(crate) fn syscall<const N: usize>(number: Syscall, arguments: [u64; N]) -> Result<Words> {
     let mut words = [0; 11];
     words[0] = number as u64;
     words[1..=N].copy_from_slice(&arguments);

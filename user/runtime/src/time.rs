@@ -13,7 +13,7 @@ impl Instant {
     #[allow(unsafe_code)]
     pub fn now() -> Instant {
         // SAFETY: reading the time-stamp counter has no effect.
-        Instant(env::start().clock.nanoseconds(unsafe { core::arch::x86_64::_rdtsc() }))
+        Instant(env::start().clock.nanoseconds(unsafe { in_guest!(core::arch::x86_64::_rdtsc()) }))
     }
 
     /// Nanoseconds since boot.

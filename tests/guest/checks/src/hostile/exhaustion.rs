@@ -135,11 +135,11 @@ pub fn spawn_many(count: u64) {
     let start_one = |round: u64| match round % 6 {
         0 => join(start(leave_things_open)),
         1 => {
-            let crash = command(|| {
+            let crash = super::faults::ending(|| {
                 leave_things_open();
                 support::jump(CODE64, 0)
             });
-            assert!(matches!(crash.status(), Ok(Ending::Faulted { .. })));
+            assert!(matches!(crash, Ending::Faulted { .. }));
         }
         2 => {
             let victim = start(support::forever);

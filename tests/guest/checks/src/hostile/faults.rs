@@ -26,11 +26,16 @@ macro_rules! code {
     };
 }
 
+/// How a function ends. The runtime's report of its fault is made, and thrown away.
+pub fn ending(function: fn()) -> Ending {
+    command(function).stderr(runtime::process::Stdio::Null).status().unwrap()
+}
+
 #[track_caller]
 fn faults(expected: u8, functions: &[fn()]) {
     let before = (support::servers(), support::in_use());
     for (index, &function) in functions.iter().enumerate() {
-        match command(function).status().unwrap() {
+        match ending(function) {
             Ending::Faulted { vector, .. } if vector == expected => {}
             other => panic!("function {index}: {other}"),
         }
@@ -178,8 +183,8 @@ cases! {
         faults(DEBUG, &[code!("push 0x302", "popfq", "nop", "nop")]);
         // A single step that is put off past `mov ss` must not land in the kernel.
         let stepper =
-            command(code!("mov eax, ss", "push 0x302", "popfq", "mov ss, eax", "syscall", "ud2"));
-        assert!(matches!(stepper.status(), Ok(Ending::Faulted { .. })));
+            ending(code!("mov eax, ss", "push 0x302", "popfq", "mov ss, eax", "syscall", "ud2"));
+        assert!(matches!(stepper, Ending::Faulted { .. }));
     }
 
     fn code_of_32_bits_cannot_enter_the_kernel_by_any_door() {
@@ -189,8 +194,8 @@ cases! {
         }
         faults(INVALID, &[|| run(&[0x0f, 0x05])]);
         faults(PROTECTION, &[|| run(&[0xcd, 0x30])]);
-        let sysenter = command(|| run(&[0x0f, 0x34]));
-        assert!(matches!(sysenter.status(), Ok(Ending::Faulted { .. })));
+        let sysenter = ending(|| run(&[0x0f, 0x34]));
+        assert!(matches!(sysenter, Ending::Faulted { .. }));
     }
 
     fn process_may_unmap_all_of_itself() {

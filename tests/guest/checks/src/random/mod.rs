@@ -35,7 +35,7 @@ pub fn run(seed: u64, calls: u64) {
         while done < calls && attackers.len() < AT_ONCE {
             let mut attacker = Command::new("checks");
             attacker.arg("attack").arg(random.u64(..).to_string()).link();
-            attacker.privileges(Privileges::empty()).stdout(Stdio::Null);
+            attacker.privileges(Privileges::empty()).stdout(Stdio::Null).stderr(Stdio::Null);
             let early = Instant::now() + Duration::from_millis(random.u64(..60));
             attackers
                 .push((attacker.spawn().unwrap().id(), (random.u8(..8) == 0).then_some(early)));
