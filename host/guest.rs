@@ -22,6 +22,9 @@ pub struct Binary {
 /// The kernel and everything that the boot image holds.
 pub static BINARIES: &[Binary] = include!(concat!(env!("OUT_DIR"), "/guest.rs"));
 
+/// Those that the boot image does not offer by name.
+const NOT_PROGRAMS: [&str; 3] = ["kernel", "supervisor", "conform"];
+
 /// The binary of this name.
 pub fn binary(name: &str) -> Result<&'static Binary> {
     BINARIES
@@ -66,9 +69,7 @@ pub fn boot_image(contents: &Contents) -> Result<File> {
     for (name, elf) in contents.programs {
         programs.push(Program { name, file: append(&mut &elf[..])? });
     }
-    for binary in
-        BINARIES.iter().filter(|it| !it.name.ends_with("kernel") && it.name != "supervisor")
-    {
+    for binary in BINARIES.iter().filter(|it| !NOT_PROGRAMS.contains(&it.name)) {
         let file = append(&mut { binary.elf })?;
         programs.extend(binary.commands.iter().map(|name| Program { name, file }));
     }

@@ -5,12 +5,14 @@
 #![deny(unsafe_code)]
 
 pub mod bench;
+pub mod check;
 pub mod cli;
 pub mod compile;
 pub mod copy;
 pub mod disk;
 pub mod guest;
 pub mod guest_build;
+pub mod lab;
 pub mod linux;
 pub mod machine;
 pub mod pintos;

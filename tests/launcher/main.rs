@@ -4,10 +4,12 @@
 mod support;
 
 mod boot;
+mod check;
 mod compile;
 mod copy;
 mod endings;
 mod failures;
 mod gdb;
 mod help;
+mod labs;
 mod mkfs;

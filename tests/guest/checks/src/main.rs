@@ -1,19 +1,19 @@
 //! Checks that run in the guest. `checks GROUP` runs each case of a group in a process and a
 //! directory of its own, and prints a line for each. A case fails by panicking. `checks conform` is
-//! the same for the suite in `calls`.
+//! the same for the suite in `user/conform`.
 
 #![no_std]
 #![no_main]
 
 extern crate alloc;
 
-mod calls;
 mod hostile;
 mod mounts;
+mod persistence;
 mod random;
-mod support;
 
-use calls::{persistence, suite};
+use conform::calls::{self, suite};
+use conform::support;
 use hostile::{authority, exhaustion, faults, foreign_code, hogs, long_calls};
 use runtime::process::Ending;
 use runtime::{env, fs, println};
@@ -27,7 +27,10 @@ fn main() -> i32 {
     let number = |word: &str| word.parse::<u64>().expect("a number");
     match words[..] {
         ["at", address] => support::run_function_at(number(address)),
-        ["conform", directory, ref groups @ ..] => return suite::run(directory, groups),
+        ["conform", directory] => return suite::run(directory, suite::usual()),
+        ["conform", directory, ref groups @ ..] => {
+            return suite::run(directory, groups.iter().flat_map(|name| group_named(name)));
+        }
         ["serve", ref arguments @ ..] => mounts::servers::serve(arguments),
         ["prod", server, seeds] => mounts::prod::run(server, number(seeds)),
         ["fill-directory"] => persistence::fill_directory(),
@@ -50,7 +53,9 @@ fn group_named(name: &str) -> &'static [Case] {
         "long-calls" => long_calls::CASES,
         "authority" => authority::CASES,
         "exhaustion" => exhaustion::CASES,
-        _ => panic!("no group {name}"),
+        "pipes" => mounts::pipes::CASES,
+        "waiting" => mounts::waiting::CASES,
+        _ => suite::group_named(name),
     }
 }
 

@@ -11,29 +11,55 @@ use runtime::ipc::Call;
 use runtime::{Bytes, Error, Result, env};
 
 /// Like `assert_eq!`, with what came first and what was expected second.
+#[macro_export]
 macro_rules! gives {
     ($came:expr, $expected:expr $(,)?) => {
         match (&$came, &$expected) {
             (came, expected) if *came == *expected => {}
-            (came, expected) => {
-                use crate::calls::recorded::brief;
-                panic!("expected {}, but got {}", brief(expected), brief(came))
-            }
+            (came, expected) => panic!("{}", $crate::calls::recorded::contrast(expected, came)),
         }
     };
 }
-pub(crate) use gives;
+pub use gives;
+
+/// How many letters of a long value are shown on either side of what matters.
+const SHOWN: usize = 70;
+
+/// Shows two values, and of long ones the part where they first differ.
+pub fn contrast(expected: &dyn Debug, came: &dyn Debug) -> String {
+    let [expected, came] = [expected, came].map(|value| with_names(&format!("{value:?}")));
+    let alike = expected.chars().zip(came.chars()).take_while(|(one, other)| one == other).count();
+    let start = alike.saturating_sub(SHOWN / 2);
+    let [expected, came] = [expected, came].map(|text| {
+        let dots = |is_cut| if is_cut { "..." } else { "" };
+        let part = String::from_iter(text.chars().skip(start).take(SHOWN));
+        format!("{}{part}{}", dots(start > 0), dots(text.chars().count() > start + SHOWN))
+    });
+    format!("expected {expected}, but got {came}")
+}
+
+/// Names and paths are bytes, which `Debug` gives as lists of numbers. This makes them text again.
+fn with_names(text: &str) -> String {
+    let letter = |number: &str| number.parse().ok().filter(u8::is_ascii_graphic).map(char::from);
+    let mut pieces = text.split('[');
+    let mut shown = String::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        let (list, rest) = piece.split_once(']').unwrap_or_default();
+        shown += &match list.split(", ").map(letter).collect::<Option<String>>() {
+            Some(name) => format!("{name:?}{rest}"),
+            None => format!("[{piece}"),
+        };
+    }
+    shown
+}
 
 /// A value's text, with its middle left out if it is long.
 pub fn brief(value: &impl Debug) -> String {
-    const HALF: usize = 70;
-    let text = format!("{value:?}");
-    if text.len() <= 2 * HALF {
-        return text;
+    let letters = Vec::from_iter(with_names(&format!("{value:?}")).chars());
+    if letters.len() <= 2 * SHOWN {
+        return String::from_iter(letters);
     }
-    let (start, end) =
-        (text.floor_char_boundary(HALF), text.floor_char_boundary(text.len() - HALF));
-    format!("{}...{}", &text[..start], &text[end..])
+    String::from_iter([&letters[..SHOWN], &['.'; 3], &letters[letters.len() - SHOWN..]].concat())
 }
 
 /// Reports a call. Only a case's own process has a link to the suite; its children have none.

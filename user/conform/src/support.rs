@@ -12,18 +12,19 @@ use runtime::{abi, fs, sys, system};
 pub type Case = (&'static str, fn());
 
 /// Defines functions, and `CASES`, which lists them.
+#[macro_export]
 macro_rules! cases {
     ($($(#[$meta:meta])* fn $name:ident() $body:block)*) => {
         $($(#[$meta])* fn $name() $body)*
-        pub const CASES: &[crate::support::Case] = &[$((stringify!($name), $name)),*];
+        pub const CASES: &[$crate::support::Case] = &[$((stringify!($name), $name)),*];
     };
 }
-pub(crate) use cases;
+pub use cases;
 
 /// A process that runs `function` with no privileges. It is this same program, so the function
 /// has the same address there.
 pub fn command(function: fn()) -> Command<'static> {
-    let mut command = Command::new("checks");
+    let mut command = Command::new(runtime::env::args().next().unwrap_or_default());
     command.arg("at").arg((function as usize).to_string()).privileges(Privileges::empty());
     command
 }
