@@ -15,9 +15,10 @@ usr=$work/deb/usr
 # put PATH: makes a file below usr/ of standard input.
 put() { install -D -m 644 /dev/stdin "$usr/$1"; }
 
-# The licences of the crates that the launcher and the guest are linked with.
+# The licences of the crates that the launcher and the guest are made of. Those whose sources it
+# carries for `compile` also bring their own along.
 licences() {
-    cargo tree --locked --workspace --all-features --edges normal,no-proc-macro --prefix none \
+    cargo tree --locked --workspace --all-features --edges normal --prefix none \
         --format '{p} {l}' | sed '/^sapwood/d; /^$/d; s/ (\*)$//' | sort -u |
         while read -r name number licence; do
             printf '\n==== %s %s (%s)\n\n' "$name" "$number" "$licence"

@@ -39,7 +39,16 @@ fn cargo_install_the_deb_and_the_tarball_all_work() {
         system.fsck();
     }
 
+    // All three have the same binary. Cargo's home is empty, so nothing that it downloaded can help.
+    let lab = r#"export XDG_CACHE_HOME="$PWD/cache" CARGO_HOME="$PWD/empty"
+        sapwood() { deb/usr/bin/sapwood "$@"; }
+        sapwood lab directories lab; sapwood compile lab/directories.rs
+        sapwood check directories --patience 60 --only 1 | tail -n 1"#;
+    assert_eq!(script(&system, lab), "step 1 done: Keep the files working\n");
+
     for share in ["deb/usr/share", "tar/share"] {
+        let pintos = script(&system, &format!("ls {share}/sapwood/pintos"));
+        assert_eq!(pintos, "pintos.h\nstart.c\n");
         let page = shell(&system, &format!("man --warnings -M {share}/man sapwood")).ok();
         for words in ["--timeout", "SAPWOOD MKFS", "--no-journal", "EXIT STATUS"] {
             assert!(page.contains(words), "{page}");
