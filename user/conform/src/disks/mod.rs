@@ -12,6 +12,7 @@ pub use disk::{Disk, Stop, Verdict, placed};
 
 use alloc::vec::Vec;
 use runtime::ipc::{Call, Event, Inbox};
+use runtime::protocol::SUPERVISOR_BADGE;
 use runtime::time::Duration;
 use runtime::{Error, Result, env, system};
 
@@ -30,7 +31,7 @@ pub fn serve(other: fn(&str, &mut Disk) -> Verdict) {
                 let (caller, status) = (call.caller, call.decode().and_then(|it| run(it, other)));
                 inbox.answer(caller, &status);
             }
-            Event::Post(..) => return,
+            Event::Post(SUPERVISOR_BADGE, _) => return,
             _ => {}
         }
     }

@@ -6,10 +6,10 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-/// The exit status of a part.
-pub const PASSED: u8 = 0;
-pub const FAILED: u8 = 1;
-pub const UNSUPPORTED: u8 = 2;
+/// The exit status of a part. None is 0, so that a run which ends early has not passed.
+pub const PASSED: u8 = 40;
+pub const FAILED: u8 = 41;
+pub const UNSUPPORTED: u8 = 42;
 
 /// The versions of a sector: what the host puts there, and what the guest writes over it.
 pub const OLD: u64 = 1;
