@@ -140,7 +140,10 @@ fn numbered<T: std::fmt::Debug>(from_word: fn(u64) -> Option<T>) -> Vec<String> 
 fn references_list_every_number_that_the_code_has() {
     let manual: String = pages().into_iter().map(|(_, text)| text).collect();
     for (name, in_code) in [
-        ("abi::Syscall", numbered(abi::Syscall::from_word)),
+        (
+            "abi::Syscall",
+            [numbered(abi::Syscall::from_word), numbered(abi::AddedSyscall::from_word)].concat(),
+        ),
         ("abi::Error", numbered(abi::Error::from_word)),
         ("abi::ipc::EventKind", numbered(abi::ipc::EventKind::from_word)),
         ("fs::Request", variants::<protocol::fs::Request>()),
@@ -160,7 +163,7 @@ fn references_list_every_number_that_the_code_has() {
 }
 
 #[test]
-fn shortcut_for_done_is_what_the_codec_gives() {
+fn constant_for_done_is_what_the_codec_gives() {
     let done: Result<_, protocol::Error> = Ok(protocol::fs::Reply::Done);
     assert_eq!(postcard::to_extend(&done, Vec::new()).unwrap(), protocol::DONE);
 }

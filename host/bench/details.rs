@@ -46,6 +46,16 @@ pub fn measure(runs: u8, rival: Option<&Rival>) -> Result<Details> {
         add("linux_spawn_from_disk_us", repeat("spawn on Linux", &run)?.of("spawn")?.median());
     }
 
+    // The same calls on the root disk, and one hop further, on the same code as a process.
+    for (place, more_disks, start) in [("root", 0, ""), ("mounted", 1, "mount disk1 m; cd m; ")] {
+        let system = Sapwood { more_disks, ..Sapwood::default() };
+        let line = format!("{start}bench chdir; bench open-close; bench names; bench stream");
+        let samples = repeat(place, &|| system.run(&own_disk(None)?, &line))?;
+        for work in ["chdir", "open-close", "mkdir", "write", "cold-read"] {
+            add(&format!("{place}_{work}_us"), samples.of(work)?.median());
+        }
+    }
+
     for &(name, ..) in DRIVERS {
         let system = Sapwood { driver: Some(name), ..Sapwood::default() };
         let samples = repeat(name, &|| system.run(&own_disk(None)?, "bench stream"))?;

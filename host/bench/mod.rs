@@ -4,6 +4,7 @@
 
 mod details;
 mod empty;
+mod programs;
 mod samples;
 mod systems;
 
@@ -14,7 +15,7 @@ use std::io::Write;
 use systems::{Rival, Sapwood};
 
 /// The workloads in the order of the report, and what one operation is.
-const WORKLOADS: [(&str, &str); 23] = [
+const WORKLOADS: [Row; 23] = [
     ("mkdir", "one of 5,000, then sync"),
     ("create", "one of 5,000 empty files, then sync"),
     ("rmdir", "one of 5,000, then sync"),
@@ -57,35 +58,42 @@ pub struct Args {
     /// Also measure the IPC path, the boot, each driver and large directories
     #[arg(long)]
     details: bool,
+    /// Time the host's tar, git, SQLite and others in place of single calls
+    #[arg(long, conflicts_with = "details")]
+    programs: bool,
+    /// How many times as much work to give those programs
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "programs", value_parser = clap::value_parser!(u8).range(1..=20))]
+    scale: u8,
 }
+
+/// A row's name, and its work.
+type Row = (&'static str, &'static str);
 
 /// Returns the launcher's exit status.
 pub fn run(args: Args) -> Result<u8> {
     let rival = args.against.map(|_| Rival::prepare()).transpose()?;
     let (mut ours, mut theirs) = (Samples::default(), Samples::default());
+    let root = args.programs.then(|| programs::Root::prepare(args.scale)).transpose()?;
     for run in 1..=args.runs {
         crate::say(format_args!("run {run} of {}", args.runs));
-        let disk = if rival.is_some() { systems::stock_disk()? } else { systems::own_disk(None)? };
-        ours.add(&Sapwood::default().run(&disk, "bench")?)?;
-        let slow = Sapwood { slow_disk: true, ..Sapwood::default() };
-        ours.add(&slow.run(&disk, ON_SLOW_DISK)?)?;
-        if let Some(rival) = &rival {
-            theirs.add(&rival.run("bench")?)?;
-            theirs.add(&rival.run_on(true, ON_SLOW_DISK)?)?;
+        match &root {
+            Some(root) => time_programs(root, rival.as_ref(), &mut ours, &mut theirs)?,
+            None => time_calls(rival.as_ref(), &mut ours, &mut theirs)?,
         }
     }
+    let rows: &[Row] = if args.programs { &programs::ROWS } else { &WORKLOADS };
     let theirs = rival.as_ref().map(|_| &theirs);
     let details = args.details.then(|| details::measure(args.runs, rival.as_ref())).transpose()?;
 
     let report = if args.json {
-        let mut object = as_json(&ours, theirs)?;
+        let mut object = as_json(rows, &ours, theirs)?;
         object.extend(details.map(|details| ("details".into(), details::as_json(&details))));
         format!("{:#}\n", Value::Object(object))
     } else {
         let release = rival.as_ref().map(|rival| format!("Linux is {}. ", rival.release()));
         format!(
             "{}\n{}Microseconds per operation: the median of {} runs, and half their range.\n{}",
-            as_table(&ours, theirs)?,
+            as_table(rows, &ours, theirs)?,
             release.unwrap_or_default(),
             args.runs,
             details.map(|details| details::as_table(&details)).unwrap_or_default(),
@@ -95,8 +103,29 @@ pub fn run(args: Args) -> Result<u8> {
     Ok(0)
 }
 
-fn as_json(ours: &Samples, theirs: Option<&Samples>) -> Result<Map<String, Value>> {
-    let row = |(name, _): (&str, &str)| {
+fn time_calls(rival: Option<&Rival>, ours: &mut Samples, theirs: &mut Samples) -> Result<()> {
+    let disk = if rival.is_some() { systems::stock_disk()? } else { systems::own_disk(None)? };
+    ours.add(&Sapwood::default().run(&disk, "bench")?)?;
+    let slow = Sapwood { slow_disk: true, ..Sapwood::default() };
+    ours.add(&slow.run(&disk, ON_SLOW_DISK)?)?;
+    let Some(rival) = rival else { return Ok(()) };
+    theirs.add(&rival.run("bench")?)?;
+    theirs.add(&rival.run_on(true, ON_SLOW_DISK)?)
+}
+
+fn time_programs(
+    root: &programs::Root,
+    rival: Option<&Rival>,
+    ours: &mut Samples,
+    theirs: &mut Samples,
+) -> Result<()> {
+    ours.add(&Sapwood::default().run(&root.disk()?, &root.line)?)?;
+    let Some(rival) = rival else { return Ok(()) };
+    theirs.add(&rival.run_within(&root.disk()?, &root.line)?)
+}
+
+fn as_json(rows: &[Row], ours: &Samples, theirs: Option<&Samples>) -> Result<Map<String, Value>> {
+    let row = |&(name, _): &Row| {
         let (ours, theirs) = (ours.of(name)?, theirs.map(|theirs| theirs.of(name)).transpose()?);
         let row = json!({
             "sapwood_us": ours.median(),
@@ -107,20 +136,26 @@ fn as_json(ours: &Samples, theirs: Option<&Samples>) -> Result<Map<String, Value
         });
         Ok((name.to_owned(), row))
     };
-    WORKLOADS.into_iter().map(row).collect()
+    rows.iter().map(row).collect()
 }
 
-fn as_table(ours: &Samples, theirs: Option<&Samples>) -> Result<String> {
+fn as_table(rows: &[Row], ours: &Samples, theirs: Option<&Samples>) -> Result<String> {
     let rival = theirs.map(|_| format!("{:>16}{:>14}", "Linux", "Linux / ours"));
     let mut table = format!("{:18}{:>16}{}  operation\n", "", "Sapwood", rival.unwrap_or_default());
-    for (name, work) in WORKLOADS {
+    let mut product = 1.0;
+    for (name, work) in rows {
         let ours = ours.of(name)?;
         table += &format!("{name:18}{:>16}", ours.to_string());
         if let Some(theirs) = theirs.map(|theirs| theirs.of(name)).transpose()? {
+            product *= theirs.median() / ours.median();
             let ratio = figure(theirs.median() / ours.median());
             table += &format!("{:>16}{ratio:>14}", theirs.to_string());
         }
         table += &format!("  {work}\n");
+    }
+    if theirs.is_some() {
+        let mean = figure(product.powf(1.0 / rows.len() as f64));
+        table += &format!("{:50}{mean:>14}\n", "geometric mean");
     }
     Ok(table)
 }

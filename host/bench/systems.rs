@@ -6,6 +6,7 @@ use crate::machine::{self, Boot, Console, Outcome};
 use anyhow::{Context, Result, ensure};
 use ext3::FormatOptions;
 use serde_json::{Value, json};
+use std::ffi::OsStr;
 use std::io::{self, Read, Seek};
 use std::process::Command;
 use std::time::Duration;
@@ -28,22 +29,27 @@ pub fn own_disk(bytes_per_inode: Option<u32>) -> Result<Image> {
 
 /// A disk from `mke2fs`, which gives Linux its indexed directories.
 pub fn stock_disk() -> Result<Image> {
+    make_disk(DISK_SIZE, &["-t", "ext3"])
+}
+
+pub fn make_disk(size: u64, options: &[impl AsRef<OsStr>]) -> Result<Image> {
     let file = tempfile::NamedTempFile::new()?;
-    file.as_file().set_len(DISK_SIZE)?;
+    file.as_file().set_len(size)?;
     let path = format!("{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap_or_default());
     let mut mke2fs = Command::new("mke2fs");
-    mke2fs.env("PATH", path).args(["-q", "-t", "ext3", "-b", "4096"]).arg(file.path());
+    mke2fs.env("PATH", path).args(["-q", "-b", "4096"]).args(options).arg(file.path());
     succeed(&mut mke2fs, "e2fsprogs")?;
     Image::open(file.path())
 }
 
-fn succeed(command: &mut Command, packages: &str) -> Result<()> {
+/// Runs a command of the host's, and returns its output.
+pub fn succeed(command: &mut Command, packages: &str) -> Result<String> {
     let program = command.get_program().display().to_string();
     let advice = format!("(Debian: apt install {packages})");
     let output = command.output().with_context(|| format!("cannot run {program} {advice}"))?;
     let complaint = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success(), "{program} failed {advice}: {}", complaint.trim());
-    Ok(())
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 /// What may differ between runs of Sapwood.
@@ -52,6 +58,8 @@ pub struct Sapwood<'a> {
     pub driver: Option<&'a str>,
     pub qemu_arguments: &'a [&'a str],
     pub slow_disk: bool,
+    /// How many empty disks there are besides the root.
+    pub more_disks: usize,
 }
 
 impl Sapwood<'_> {
@@ -70,6 +78,7 @@ impl Sapwood<'_> {
                 .map(|&word| word.into())
                 .collect(),
             filters,
+            more_disks: (0..self.more_disks).map(|_| own_disk(None)).collect::<Result<_>>()?,
             ..usual
         };
         let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
@@ -120,13 +129,24 @@ impl Rival {
     }
 
     pub fn run_on(&self, slow_disk: bool, line: &str) -> Result<String> {
+        let script = format!("mount -t ext3 -o noatime /dev/sda /mnt\ncd /mnt\n{line}\n");
+        self.run_script(&stock_disk()?, slow_disk, &script)
+    }
+
+    /// The same with an ext4 disk as the root.
+    pub fn run_within(&self, disk: &Image, line: &str) -> Result<String> {
+        let mounts = "mount -t ext4 -o noatime /dev/sda /mnt\nmount -t devtmpfs dev /mnt/dev";
+        self.run_script(disk, false, &format!("{mounts}\nchroot /mnt {line}\n"))
+    }
+
+    fn run_script(&self, disk: &Image, slow_disk: bool, script: &str) -> Result<String> {
         let (filters, group) = throttle(slow_disk);
         let job = Job {
-            script: &format!("mount -t ext3 -o noatime /dev/sda /mnt\ncd /mnt\n{line}\n"),
+            script,
             files: &[("bench", &self.bench), ("trivial", &self.trivial)],
             memory_mib: MEMORY_MIB,
             timeout: DEADLINE,
         };
-        Ok(String::from_utf8(self.linux.run_filtered(&stock_disk()?, &job, &filters, &group)?)?)
+        Ok(String::from_utf8(self.linux.run_filtered(disk, &job, &filters, &group)?)?)
     }
 }

@@ -40,7 +40,7 @@ pub struct Args {
     #[arg(long)]
     iommu: bool,
     /// The machine's memory, from 32 to 3072. With --linux the default is 512
-    #[arg(long, value_name = "MIB", default_value = "128", value_parser = values::memory)]
+    #[arg(long, value_name = "MIB", default_value = "256", value_parser = values::memory)]
     #[arg(allow_negative_numbers = true, default_value_if("linux", "true", "512"))]
     mem: u32,
     /// What runs the guest

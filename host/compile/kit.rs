@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 /// Each embedded file's place and bytes: see `gather.rs`. The crates' licences are among them.
-static SOURCES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/kit.rs"));
+pub static SOURCES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/kit.rs"));
 const MANIFEST: &str = include_str!("kit.toml");
 /// Cargo wants one of these in each crate that stands in for a download.
 const NO_CHECKSUMS: &str = r#"{"files":{},"package":null}"#;

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs, io};
 
-pub use kit::Kit;
+pub use kit::{Kit, SOURCES};
 
 const OLDEST_RUST: &str = env!("CARGO_PKG_RUST_VERSION");
 /// What a Pintos program in C is built with.

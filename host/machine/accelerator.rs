@@ -18,7 +18,8 @@ impl Accelerator {
     /// QEMU's names for it, and for the processor to go with it.
     pub(super) fn names(self) -> (&'static str, &'static str) {
         match self {
-            Accelerator::Tcg => ("tcg", "qemu64,+smep,+smap"),
+            // With SMAP, QEMU 7.2 wrongly faults a program's own `retf` and `iret`.
+            Accelerator::Tcg => ("tcg", "qemu64,+smep"),
             Accelerator::Kvm => ("kvm", "host"),
         }
     }

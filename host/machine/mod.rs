@@ -79,7 +79,7 @@ impl Default for Boot {
             iommu: false,
             more_disks: Vec::new(),
             mounts: Vec::new(),
-            memory_mib: 128,
+            memory_mib: 256,
             accelerator: Accelerator::Tcg,
             first: vec![b"sh".into()],
             environment: Vec::new(),

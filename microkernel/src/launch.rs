@@ -3,7 +3,9 @@
 use crate::Kernel;
 use crate::arch::boot::Machine;
 use crate::arch::space::{Write, pages_of};
-use crate::limits::{MAX_POOL_PAGES, MAX_TRACE_PAGES, SUPERVISOR_STACK};
+use crate::limits::{
+    MAX_POOL_PAGES, MAX_PUBLIC_PAGES, MAX_TRACE_PAGES, PUBLIC_FROM_PAGES, SUPERVISOR_STACK,
+};
 use abi::memory::{Access, STACK_TOP, START_INFO};
 use abi::process::{Priority, Rights};
 use abi::{BootInfo, Error};
@@ -16,7 +18,10 @@ impl Kernel {
         let pages = self.frames.total;
         let pool = self.frames.set_aside((pages * 5 / 16).min(MAX_POOL_PAGES));
         self.trace.use_ring(self.frames.set_aside_bytes((pages / 64).min(MAX_TRACE_PAGES)));
-        let info = BootInfo { clock: self.clock, image: machine.image_region, pool };
+        let public = (pages.saturating_sub(PUBLIC_FROM_PAGES) / 4).min(MAX_PUBLIC_PAGES);
+        self.public = self.frames.set_aside(public);
+        let (image, public) = (machine.image_region, self.public);
+        let info = BootInfo { clock: self.clock, image, pool, public };
 
         let slot = self.create(Priority::Supervisor)?;
         let supervisor = &mut self.processes[slot];

@@ -16,6 +16,9 @@ pub const POST_BACKLOG: u16 = 8;
 pub const RESERVED_PAGES: u64 = 512;
 /// The supervisor's pool is five sixteenths of memory, up to this many pages.
 pub const MAX_POOL_PAGES: u64 = 32 * 1024;
+/// A quarter of the memory beyond this many pages is public, up to that many.
+pub const PUBLIC_FROM_PAGES: u64 = 32 * 1024;
+pub const MAX_PUBLIC_PAGES: u64 = 16 * 1024;
 /// The trace's ring is a sixty-fourth of memory, up to this many pages.
 pub const MAX_TRACE_PAGES: u64 = 1024;
 /// A system call fills or copies this many pages at most before it lets interrupts in. Under

@@ -38,6 +38,8 @@ struct Kernel {
     trace: trace::Trace,
     clock: Clock,
     frames: Frames,
+    /// The memory that any process may map, to read or to run.
+    public: Region,
     lines: interrupts::Lines,
     ports: PortMaps,
     processes: process::Table,
@@ -53,6 +55,7 @@ impl Kernel {
             trace: trace::Trace::new(),
             clock: Clock { origin: 0, scale: 0 },
             frames: Frames::new(Region { start: 0, length: 0 }),
+            public: Region { start: 0, length: 0 },
             lines: interrupts::Lines::new(),
             ports: PortMaps::new(),
             processes: process::Table::new(),

@@ -47,17 +47,22 @@ impl Kernel {
         let access = Access::from_word(access).ok_or(Error::BadArgument)?;
         let physical = Backing::from_word(backing).ok_or(Error::BadArgument)? == Backing::Physical;
         if physical {
-            self.processes[caller].require(Rights::MANAGE)?;
+            let end = source.checked_sub(self.public.start).and_then(|it| it.checked_add(length));
+            if access == Access::ReadWrite || end.is_none_or(|end| end > self.public.length) {
+                self.processes[caller].require(Rights::MANAGE)?;
+            }
             if source % PAGE != address % PAGE || source > u32::MAX.into() {
                 return Err(Error::BadAddress);
             }
         } else if source_length > length {
             return Err(Error::BadArgument);
-        } else {
-            self.check_free(target, left.end - left.start)?;
+        }
+        if !physical || target == caller {
+            self.check_free(target, if physical { 0 } else { left.end - left.start })?;
         }
 
-        let piece = left.start..left.end.min(left.start + PIECE_PAGES);
+        let piece_pages = if physical { 8 * PIECE_PAGES } else { PIECE_PAGES }; // none is filled
+        let piece = left.start..left.end.min(left.start + piece_pages);
         for page in piece.clone() {
             let at = physical.then(|| (source / PAGE + *done) * PAGE);
             self.processes[target].space.map(&mut self.frames, page, access, at)?;

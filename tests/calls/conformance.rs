@@ -1,4 +1,4 @@
-//! One suite, `guest/checks/src/calls`, on every file system.
+//! One suite, `user/conform/src/calls`, on every file system.
 
 use crate::support::{Run, System, capture};
 use sapwood::machine::Boot;
@@ -39,7 +39,7 @@ fn the_writable_example_conforms_in_all_that_it_supports() {
     let report =
         system.with_checks("mount /bin/memfs /m && checks conform /m", Boot::default()).ok();
     let count = |word: &str| report.lines().filter(|line| line.starts_with(word)).count();
-    assert!(count("ok ") > 40 && count("ok ") + count("unsupported ") == count(""), "{report}");
+    assert!(count("ok ") > 40 && count("unsupported ") < 5 && count("failed") == 0, "{report}");
 }
 
 /// The suite is on the root disk, since only the launcher's command line has these options.

@@ -22,6 +22,11 @@ fn names_and_inode_numbers_survive_a_reboot() {
 }
 
 #[test]
+fn answers_that_take_no_round_trip_are_never_stale() {
+    System::new().check_group("ahead");
+}
+
+#[test]
 fn dates_come_from_the_real_time_clock() {
     let now = || SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
     let before = now();

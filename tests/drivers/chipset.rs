@@ -48,8 +48,9 @@ fn while_busy(
     let listener = UnixListener::bind(path("socket")).unwrap();
     let socket = format!("unix:{}", path("socket").display());
     let line = "ln -s /host/enough /stop; > /host/busy; disks write 1"; // it checks its own files
-    let arguments =
-        [option, &socket, "-D", path("log").to_str().unwrap(), "-d", events].map(String::from);
+    let (log, processor) = (path("log"), "qemu64,+smep,+smap");
+    let arguments = [option, &socket, "-D", log.to_str().unwrap(), "-d", events, "-cpu", processor]
+        .map(String::from);
     let run = thread::scope(|scope| {
         scope.spawn(|| {
             let started = Instant::now();

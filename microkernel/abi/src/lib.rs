@@ -177,6 +177,8 @@ pub struct BootInfo {
     pub image: memory::Region,
     /// Contiguous memory that the kernel never touches, for DMA and for sharing.
     pub pool: memory::Region,
+    /// The same, but any process may map it to read or to run. It is empty on a small machine.
+    pub public: memory::Region,
 }
 
 /// The port on which the kernel and the supervisor write lines for the launcher.

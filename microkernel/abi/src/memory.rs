@@ -78,7 +78,8 @@ crate::numbered! {
     pub enum Backing {
         /// Fresh pages. They start with a copy of bytes of the caller's, and are zero elsewhere.
         Fresh = 0,
-        /// Given physical pages. Needs [`crate::process::Rights::MANAGE`].
+        /// Given physical pages. Needs [`crate::process::Rights::MANAGE`], unless they are
+        /// [public](crate::BootInfo::public) and are not to be written.
         Physical = 1,
     }
 }

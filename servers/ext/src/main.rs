@@ -39,7 +39,12 @@ fn main() -> Result<()> {
     mounted::serve_from(ext, last, &mut records)
 }
 
-fn mount(name: &str, read_only: bool, records: &mut Records, inherited: bool) -> Result<Ext<Tenant>> {
+fn mount(
+    name: &str,
+    read_only: bool,
+    records: &mut Records,
+    inherited: bool,
+) -> Result<Ext<Tenant>> {
     let say = |news: &dyn core::fmt::Display| system::log_error(format_args!("{name}: {news}"));
     let explain = |error: ext3::Error| {
         say(&error);

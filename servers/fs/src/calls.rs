@@ -9,6 +9,7 @@ use crate::limits::ASSURED_PARKING;
 use crate::pipes::PipeId;
 use crate::server::Server;
 use crate::sessions::SessionId;
+use crate::versions::announce_tracing;
 use alloc::vec::Vec;
 use runtime::ipc::{self, Caller, Incoming, Lent};
 use runtime::protocol::fs::{Note, Reply};
@@ -32,7 +33,7 @@ pub struct Call {
     pub climb: Climb,
     /// How many bytes it has moved, or how many file systems it has synced.
     pub done: usize,
-    /// Where its listing has got to.
+    /// Where its listing has got to, or which copy on the shelf it is filling.
     pub cursor: Option<u64>,
     /// What a `WouldWait` from it means.
     pub wait: Wait,
@@ -74,6 +75,9 @@ impl Server {
     pub fn receive(&mut self, incoming: Incoming) -> Option<Result<Reply>> {
         let Incoming { caller, badge, lent, traced, message, .. } = incoming;
         self.requests += 1;
+        if self.traced.replace(traced) != Some(traced) {
+            announce_tracing(traced);
+        }
         let session = match self.session_of(badge, caller.pid()) {
             Ok(session) => session,
             Err(error) => return Some(Err(error)),

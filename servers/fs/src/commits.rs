@@ -43,6 +43,8 @@ impl Server {
 
     pub fn drop_caches(&mut self) -> Result<Reply> {
         self.tree.root.drop_caches()?;
+        self.shelf.outdate(|_| true);
+        crate::versions::outdate_all();
         Ok(Reply::Done)
     }
 

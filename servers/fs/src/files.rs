@@ -27,8 +27,7 @@ impl Server {
             true => Err(Error::NotFound),
             false => self.find(call, at),
         };
-        let file =
-            |node, kind| OpenFile { node: Some(node), kind, mode, flags, pipe: None, position: 0 };
+        let file = |node, kind| OpenFile::new(Some(node), kind, mode, flags);
         let mut file = match found {
             // The walk stands before the missing name, which may be a symbolic link's target.
             Err(Error::NotFound) if mode.contains(OpenMode::CREATE) => {
@@ -47,6 +46,9 @@ impl Server {
         // From here on nothing fails.
         self.tree.hold(node);
         self.sessions.open(call.session, fd, file);
+        if call.lent.length > 0 && file.readable().is_ok() {
+            self.preview(call, node);
+        }
         Ok(Reply::Opened { fd, inode: node.number(), kind: file.kind })
     }
 
@@ -83,6 +85,7 @@ impl Server {
         }
         if was_last {
             self.close_pipe_end(file);
+            file.pin.into_iter().for_each(|spot| self.shelf.unpin(spot));
             file.node.into_iter().for_each(|node| self.tree.release(node));
         }
         Ok(())
@@ -118,6 +121,7 @@ impl Server {
         }
         self.sessions.check_not_running(node)?;
         outdate_content(node);
+        self.shelf.outdate(|other| other == node);
         Ok(node)
     }
 

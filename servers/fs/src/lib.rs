@@ -11,6 +11,7 @@
 
 extern crate alloc;
 
+mod ahead;
 mod calls;
 mod commits;
 mod cwd;
@@ -26,6 +27,7 @@ mod report;
 mod requests;
 mod server;
 mod sessions;
+mod shelf;
 mod transfers;
 mod versions;
 

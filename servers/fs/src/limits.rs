@@ -34,6 +34,8 @@ pub const LONG_PATIENCE: Duration = Duration::from_secs(600);
 pub const PIPE_SIZE: usize = 64 * 1024;
 /// How many requests pass between tries to keep more than there is room for.
 pub const COMPACTION_PAUSE: u64 = 4096;
+/// Files on the shelf.
+pub const MAX_COPIES: usize = 256;
 /// Locked ranges in all.
 pub const MAX_LOCKS: usize = 4096;
 

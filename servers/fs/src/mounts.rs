@@ -117,6 +117,7 @@ impl Server {
     fn dismiss(&mut self, id: MountId, force: bool, caller: Option<Caller>) {
         let Some(mut proxy) = self.tree.unmount(id) else { return };
         outdate_names();
+        self.shelf.outdate(|file| file.mount == id);
         self.wake_users_of(id);
         if force && !proxy.is_durable {
             proxy.patience = SHORT_PATIENCE;
@@ -226,6 +227,7 @@ impl Server {
                 }
                 self.recovery.changed.push(Changed::Mounts);
                 outdate_all();
+                self.shelf.outdate(|file| file.mount == id);
                 self.wake_users_of(id);
                 restarted = true;
             }

@@ -3,7 +3,7 @@
 use crate::calls::Call;
 use crate::server::Server;
 use crate::sessions::SessionId;
-use crate::versions::outdate_names;
+use crate::versions::{outdate_content, outdate_names};
 use runtime::protocol::fs::{MAX_PATH, Place, Reply};
 use runtime::{Error, Result};
 use vfs::{Change, Details, Kind, Metadata, MountId, New, Node, Path, Progress, Removal};
@@ -47,7 +47,12 @@ impl Server {
     pub fn make_node(&mut self, call: &mut Call, at: Place, new: New) -> Result<Node> {
         let mut path = self.path(call.session, at, &mut call.walks[0])?;
         outdate_names();
-        self.tree.make(&mut path, &New { mode: new.mode & Change::PERMISSIONS, ..new })
+        let node =
+            self.tree.make(&mut path, &New { mode: new.mode & Change::PERMISSIONS, ..new })?;
+        if new.size > 0 {
+            self.shelf.outdate(|removed| removed == node); // it may have had the same number
+        }
+        Ok(node)
     }
 
     pub fn remove(&mut self, call: &mut Call, at: Place, what: Removal) -> Result<Reply> {
@@ -110,6 +115,7 @@ impl Server {
         }
         let change = Change { mode: change.mode.map(|mode| mode & Change::PERMISSIONS), ..change };
         let (node, _) = self.find(call, at)?;
+        outdate_content(node);
         self.tree.writable(node.mount)?.change(node.inode, &change).map(|()| Reply::Done)
     }
 }

@@ -66,6 +66,8 @@ impl Server {
             Write { fd, at } => self.write(call, fd, at, OpenFlags::empty()),
             TryWrite { fd } => self.write(call, fd, At::Position, OpenFlags::NO_WAIT),
             ReadDir { fd, at } => self.read_dir(call, fd, at),
+            Survey { at, cursor } => self.survey(call, at, cursor),
+            Shelve { fd, pin } => self.shelve(call, fd, pin),
             Seek { fd, to } => self.seek(session, fd, to),
             Truncate { fd, size } => self.truncate(session, fd, size),
             Flags { fd, append, no_wait } => self.set_flags(session, fd, append, no_wait),

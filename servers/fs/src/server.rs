@@ -8,6 +8,7 @@ use crate::pipes::Pipes;
 use crate::proxy::Proxy;
 use crate::recovery::Recovery;
 use crate::sessions::Sessions;
+use crate::shelf::Shelf;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
@@ -27,6 +28,7 @@ pub struct Server {
     pub parked: Vec<Parked>,
     pub pipes: Pipes,
     pub locks: Vec<Held>,
+    pub shelf: Shelf,
     pub transit: Vec<Transit>,
     pub recovery: Recovery,
     pub allowance: Allowance,
@@ -40,6 +42,8 @@ pub struct Server {
     pub committing: bool,
     pub watch: Option<fn(&Request)>,
     pub requests: u64,
+    /// Whether a trace was running at the last request.
+    pub traced: Option<bool>,
     /// The file system that was last found damaged.
     pub damaged: MountId,
     /// Why a mounted disk could not be saved at power-off.
@@ -90,6 +94,7 @@ impl Server {
             pipes: Pipes::new(core::mem::take(&mut kept.spare)),
             recovery: Recovery::new(kept),
             locks: Vec::new(),
+            shelf: Shelf::new(records.is_some()),
             transit: Vec::new(),
             allowance: Allowance::new(heap / ALLOWANCE_SHARE),
             buffer: vec![0; MAX_TRANSFER],
@@ -98,6 +103,7 @@ impl Server {
             committing: false,
             watch,
             requests: 0,
+            traced: None,
             damaged: MountId::ROOT,
             unsaved: None,
             failure_reported: false,

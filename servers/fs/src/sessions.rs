@@ -8,6 +8,7 @@ use crate::limits::{
 };
 use crate::pipes::PipeId;
 use crate::recovery::Changed;
+use crate::shelf::Spot;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use runtime::abi::Pid;
@@ -37,16 +38,27 @@ pub struct Session {
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct OpenFile {
-    /// The file, which it holds. Only a pipe with no name has none.
+    /// The file, which it holds. Only a pin, and a pipe with no name, have none.
     pub node: Option<Node>,
     pub pipe: Option<PipeId>,
     pub kind: Kind,
     pub mode: OpenMode,
     pub flags: OpenFlags,
     pub position: u64,
+    /// The copy on the shelf that it keeps in place, if that is what it is for.
+    pub pin: Option<Spot>,
 }
 
 impl OpenFile {
+    pub fn new(node: Option<Node>, kind: Kind, mode: OpenMode, flags: OpenFlags) -> OpenFile {
+        OpenFile { node, pipe: None, kind, mode, flags, position: 0, pin: None }
+    }
+
+    pub fn readable(&self) -> Result<&OpenFile> {
+        let refuses = self.flags.intersects(OpenFlags::NO_READ | OpenFlags::PLACE);
+        if refuses { Err(Error::BadDescriptor) } else { Ok(self) }
+    }
+
     /// The file, if it has bytes of its own.
     pub fn regular(&self) -> Result<Node> {
         match (self.kind, self.node) {

@@ -26,10 +26,7 @@ impl OpenFile {
 impl Server {
     /// `flags` count for this call besides the open file's own.
     pub fn read(&mut self, call: &mut Call, fd: Fd, at: At, flags: OpenFlags) -> Result<Reply> {
-        let file = self.sessions.file(call.session, fd)?;
-        if file.flags.intersects(OpenFlags::NO_READ | OpenFlags::PLACE) {
-            return Err(Error::BadDescriptor);
-        }
+        let file = *self.sessions.file(call.session, fd)?.readable()?;
         if let Some(pipe) = file.pipe {
             return self.read_pipe(call, pipe, at, flags | file.flags);
         }
@@ -122,7 +119,7 @@ impl Server {
     }
 
     /// Whether a client must keep nothing that it reads ahead from this file.
-    fn changes_by_itself(&self, node: Node) -> bool {
+    pub fn changes_by_itself(&self, node: Node) -> bool {
         self.tree.mount_of(node.mount).is_some_and(|mount| mount.system.about.changes_by_itself)
     }
 }

@@ -15,12 +15,22 @@ pub fn outdate_names() {
     outdate(&bulletin().names);
 }
 
-/// The same for the bytes of one file.
+/// The same for the bytes and the attributes of one file.
 pub fn outdate_content(file: Node) {
     outdate(bulletin().version(file.number(), Kind::File));
 }
 
-/// The same for everything.
+/// The word that [`outdate_content`] moves.
+pub fn version_of(file: Node) -> u64 {
+    bulletin().version(file.number(), Kind::File).load(Relaxed)
+}
+
+/// Tells the clients whether a trace is running, which is to show all that they ask.
+pub fn announce_tracing(is_running: bool) {
+    bulletin().tracing.store(is_running.into(), Relaxed);
+}
+
+/// Outdates all that any client has read ahead.
 pub fn outdate_all() {
     outdate_names();
     bulletin().contents.iter().for_each(outdate);

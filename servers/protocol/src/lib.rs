@@ -30,7 +30,7 @@ pub use words::Words;
 /// The longest encoded reply.
 pub const MAX_REPLY: usize = 256;
 
-/// `Ok(fs::Reply::Done)`, encoded. It is so common that both sides spare themselves the codec.
+/// `Ok(fs::Reply::Done)`, encoded.
 pub const DONE: [u8; 2] = [0, 0];
 
 /// The badge with which the supervisor posts a [`Signal`] to a server. No client has it.

@@ -141,7 +141,10 @@ impl Supervisor {
             }
             Grant::KeptMemory => start.kept = Some(pool::share(pid, self.pool.kept)?),
             Grant::Console => start.console = give(pid, Some(self.services.console_handle(pid)?))?,
-            Grant::Cache | Grant::Session | Grant::Disk | Grant::Folder => {}
+            Grant::Cache => {
+                start.kept = self.pool.shelf.map(|it| pool::share(pid, it)).transpose()?
+            }
+            Grant::Session | Grant::Disk | Grant::Folder => {}
         }
         Ok(())
     }

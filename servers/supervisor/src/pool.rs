@@ -32,6 +32,8 @@ pub struct Pool {
     pub folders: Vec<[Region; 2]>,
     /// The file server's heap.
     pub cache: Region,
+    /// The file server's copies of files, which anyone may map. Its first page starts as zeros.
+    pub shelf: Option<Region>,
 }
 
 /// The memory through which one disk's data moves. Its driver and its layers have all, and each
@@ -102,10 +104,15 @@ impl Window {
 }
 
 impl Pool {
-    pub fn divide(memory: Region, extras: &Extras) -> Result<Pool> {
-        let pool = Pool::lay_out(memory, extras).ok_or(abi::Error::NoMemory)?;
-        share(Pid::SELF, pool.kept)?;
-        clear(pool.kept);
+    pub fn divide(memory: Region, public: Region, extras: &Extras) -> Result<Pool> {
+        let mut pool = Pool::lay_out(memory, extras).ok_or(abi::Error::NoMemory)?;
+        pool.shelf = (public.length > 0).then_some(public);
+        for region in
+            pool.shelf.map(|it| Region { length: PAGE, ..it }).into_iter().chain([pool.kept])
+        {
+            share(Pid::SELF, region)?;
+            clear(region);
+        }
         pool.windows.iter().try_for_each(|window| share(Pid::SELF, window.kept).map(drop))?;
         Ok(pool)
     }
@@ -131,6 +138,7 @@ impl Pool {
             windows,
             folders,
             cache: rest,
+            shelf: None,
         })
     }
 }

@@ -72,7 +72,7 @@ impl Supervisor {
             kept: None,
         });
         let image = Image::open().expect("the launcher built the boot image");
-        let pool = Pool::divide(info.pool, &image.extras)
+        let pool = Pool::divide(info.pool, info.public, &image.extras)
             .unwrap_or_else(|error| platform::fail(format_args!("cannot set up DMA: {error}")));
         let mut supervisor = Supervisor {
             family: Family::new(),

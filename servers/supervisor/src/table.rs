@@ -25,7 +25,7 @@ pub enum Grant {
     Interrupt(u8),
     /// Memory that survives its restarts.
     KeptMemory,
-    /// The pool's share for caching, as its heap, and the right to write the bulletin.
+    /// The pool's share for caching, as its heap, and the right to write the bulletin and the shelf.
     Cache,
     /// A handle to the console.
     Console,

@@ -163,6 +163,7 @@ impl FileSystem for Tmp {
 
     fn space(&mut self) -> Result<Space> {
         let free = self.size - self.used;
+        // Names take from the same account, so this is how many files with short names would fit.
         let free_inodes = (free / (INODE_COST + cost_of(b"x"))).min(i32::MAX as usize) as u32;
         Ok(Space {
             block_size: PAGE as u32,

@@ -4,12 +4,12 @@ use crate::{MEMORY_END, Memory, Width, pages};
 use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
-use elf::abi::{EI_NIDENT, ELFMAGIC, EM_386, EM_X86_64, ET_DYN, ET_EXEC, PF_X, PT_LOAD};
+use elf::abi::{EI_NIDENT, ELFMAGIC, EM_386, EM_X86_64, ET_DYN, ET_EXEC, PF_W, PF_X, PT_LOAD};
 use elf::endian::LittleEndian;
 use elf::file::{Class, FileHeader, parse_ident};
 use elf::parse::ParseAt;
 use elf::segment::{ProgramHeader, SegmentTable};
-use runtime::abi::memory::Access;
+use runtime::abi::memory::{Access, PAGE, Region};
 use runtime::fs::File;
 use runtime::protocol::ProgramFault as Fault;
 use runtime::{Error, Result};
@@ -28,6 +28,8 @@ pub struct Executable {
     pub header: FileHeader<LittleEndian>,
     /// All of its program headers.
     pub segments: Vec<ProgramHeader>,
+    /// A copy of the file in public memory, from which what is never written can be mapped.
+    pub copy: Option<Region>,
 }
 
 /// Where a program has been put.
@@ -44,7 +46,7 @@ impl Executable {
         let (size, mut bytes) = (file.metadata()?.size, [0; LONGEST_HEADER]);
         let length = file.read_at(&mut bytes, 0)?;
         let header = parse_header(&bytes[..length]).map_err(Error::BadProgram)?;
-        let mut executable = Executable { file, size, header, segments: Vec::new() };
+        let mut executable = Executable { file, size, header, segments: Vec::new(), copy: None };
         let mut table = vec![0; usize::from(header.e_phnum * header.e_phentsize)];
         executable.read(header.e_phoff, &mut table)?;
         executable.segments.extend(SegmentTable::new(LittleEndian, header.class, &table));
@@ -110,17 +112,38 @@ impl Executable {
         if starts { Ok(all) } else { Err(DAMAGED) }
     }
 
+    /// Where a segment lies in the public copy, if it can be used from there as it is.
+    fn public_address(&self, segment: &ProgramHeader) -> Option<u64> {
+        let &ProgramHeader { p_flags, p_vaddr, p_memsz, p_offset, p_filesz, .. } = segment;
+        let suits = p_flags & PF_W == 0 && p_filesz == p_memsz && p_vaddr % PAGE == p_offset % PAGE;
+        self.copy.filter(|copy| suits && copy.length == self.size).map(|copy| copy.start + p_offset)
+    }
+
     /// Maps the program below `limit`, with `bias` added to its addresses.
     pub fn load(&self, memory: &mut Memory, bias: u64, limit: u64) -> Result<Loaded> {
         let all = self.place(bias, limit)?;
         let address = |segment: &ProgramHeader| segment.p_vaddr.wrapping_add(bias);
         let pages_of = |it: &ProgramHeader| pages(address(it), it.p_memsz).unwrap_or_default();
 
+        let mut own = Vec::new();
+        for segment in self.loadable() {
+            let pages = pages_of(segment);
+            let meets = |it: &Range<u64>| it.start < pages.end && pages.start < it.end;
+            let is_alone = self.loadable().map(pages_of).filter(meets).count() == 1;
+            match self.public_address(segment).filter(|_| is_alone) {
+                Some(at) => {
+                    memory.share(pages, at / PAGE * PAGE, Access::of_segment(segment.p_flags))?
+                }
+                None => own.push(segment),
+            }
+        }
+
         // Segments may share a page, so take the stretches of pages between their borders.
-        let borders = || self.loadable().map(pages_of).flat_map(|pages| [pages.start, pages.end]);
+        let borders =
+            || own.iter().copied().map(pages_of).flat_map(|pages| [pages.start, pages.end]);
         let (mut start, mut stretches) = (all.start, Vec::new());
         while let Some(end) = borders().filter(|&border| border > start).min() {
-            let present = self.loadable().filter(|it| pages_of(it).contains(&start));
+            let present = own.iter().filter(|it| pages_of(it).contains(&start));
             if let Some(flags) = present.map(|it| it.p_flags).reduce(|a, b| a | b) {
                 let access = Access::of_segment(flags);
                 stretches.push((start..end, access.ok_or(Error::BadProgram(Fault::WritableCode))?));
@@ -128,7 +151,7 @@ impl Executable {
             }
             start = end;
         }
-        for segment in self.loadable().filter(|segment| segment.p_filesz > 0) {
+        for segment in own.iter().filter(|segment| segment.p_filesz > 0) {
             self.read(segment.p_offset, memory.bytes_mut(address(segment), segment.p_filesz)?)?;
         }
         for (pages, access) in stretches {

@@ -135,7 +135,11 @@ fn fetch<S: DeserializeOwned>(parent: &Handle) -> Result<(Memory, S, Option<Hand
         postcard::from_bytes(&encoded).map_err(|_| Error::BadMessage)?;
 
     let mut memory = Memory::default();
-    for Area { pages, used } in areas {
+    for Area { pages, used, shift } in areas {
+        if let Some(shift) = shift {
+            memory.share(pages.clone(), pages.start.wrapping_add(shift), used.access())?;
+            continue;
+        }
         if used == Use::Reserved {
             memory.reserve(pages)?;
             continue;

@@ -64,6 +64,8 @@ impl Use {
 pub(crate) struct Area {
     pub pages: Range<u64>,
     pub used: Use,
+    /// For pages of public memory: what to add to an address for its physical one.
+    pub shift: Option<u64>,
 }
 
 /// The low 4 GiB of the process, which has one of these. The program runs only while it is borrowed
@@ -88,13 +90,48 @@ impl Memory {
     pub fn map(&mut self, range: Range<u64>, access: Access) -> Result<()> {
         let pages = self.vacant(range)?;
         sys::map(Pid::SELF, region(&pages), access, &[])?;
-        self.record(pages, Some(Use::of(Some(access))));
+        self.record(pages, Some(Use::of(Some(access))), None);
+        Ok(())
+    }
+
+    /// Adds pages of public memory where nothing is, from `physical` on. They must not change while
+    /// the program has them. If it is ever to write them, it gets a copy.
+    pub fn share(
+        &mut self,
+        range: Range<u64>,
+        physical: u64,
+        access: Option<Access>,
+    ) -> Result<()> {
+        let (shift, pages) = (physical.wrapping_sub(range.start), self.vacant(range)?);
+        if let Some(access) = access {
+            sys::map_physical(Pid::SELF, region(&pages), access, pages.start.wrapping_add(shift))?;
+        }
+        self.record(pages, Some(Use::of(access)), Some(shift));
+        Ok(())
+    }
+
+    /// Whether the program has any of this public memory.
+    pub fn shares(&self, public: Region) -> bool {
+        let mut starts =
+            self.areas.iter().filter_map(|it| Some(it.pages.start.wrapping_add(it.shift?)));
+        starts.any(|start| start.wrapping_sub(public.start) < public.length)
+    }
+
+    /// Replaces pages of public memory by writable copies.
+    fn unshare(&mut self, pages: Range<u64>) -> Result<()> {
+        self.protect(pages.clone(), Some(Access::Read))?;
+        for start in pages.step_by(PAGE as usize) {
+            let content: [u8; PAGE as usize] = self.read(start)?;
+            self.unmap(start..start + PAGE)?;
+            self.map(start..start + PAGE, Access::ReadWrite)?;
+            self.write(start, &content)?;
+        }
         Ok(())
     }
 
     /// Takes addresses where nothing is. They get their pages from [`Self::protect`].
     pub fn reserve(&mut self, range: Range<u64>) -> Result<()> {
-        self.vacant(range).map(|pages| self.record(pages, Some(Use::Reserved)))
+        self.vacant(range).map(|pages| self.record(pages, Some(Use::Reserved), None))
     }
 
     fn vacant(&self, range: Range<u64>) -> Result<Range<u64>> {
@@ -109,7 +146,7 @@ impl Memory {
             // SAFETY: every reference to these pages has borrowed `self`.
             unsafe { sys::unmap(region(&pages)) }?;
         }
-        self.record(pages, None);
+        self.record(pages, None, None);
         Ok(())
     }
 
@@ -119,30 +156,41 @@ impl Memory {
         if !self.is_taken(pages.clone()) {
             return Err(abi::Error::BadAddress.into());
         }
-        for Area { pages, used } in self.within(&pages).collect::<Vec<_>>() {
-            match (used, access) {
-                _ if used.access() == access => continue,
-                (Use::Reserved, Some(access)) => sys::map(Pid::SELF, region(&pages), access, &[])?,
-                // SAFETY: as in `unmap`.
-                _ => unsafe { sys::protect(region(&pages), access) }?,
+        for Area { pages, used, shift } in self.within(&pages).collect::<Vec<_>>() {
+            match (used, shift, access) {
+                _ if used.access() == access => {}
+                (_, Some(_), Some(Access::ReadWrite)) => self.unshare(pages)?,
+                (_, Some(shift), _) => {
+                    self.unmap(pages.clone())?;
+                    self.share(pages.clone(), pages.start.wrapping_add(shift), access)?;
+                }
+                (Use::Reserved, None, Some(access)) => {
+                    sys::map(Pid::SELF, region(&pages), access, &[])?;
+                    self.record(pages, Some(Use::of(Some(access))), None);
+                }
+                (_, None, _) => {
+                    // SAFETY: as in `unmap`.
+                    unsafe { sys::protect(region(&pages), access) }?;
+                    self.record(pages, Some(Use::of(access)), None);
+                }
             }
-            self.record(pages, Some(Use::of(access)));
         }
         Ok(())
     }
 
     /// Puts down in the list what a range of pages has become.
-    fn record(&mut self, pages: Range<u64>, used: Option<Use>) {
+    fn record(&mut self, pages: Range<u64>, used: Option<Use>, shift: Option<u64>) {
         let first = self.areas.partition_point(|area| area.pages.end <= pages.start);
         let end = self.areas.partition_point(|area| area.pages.start < pages.end);
         let touched = &self.areas[first..end];
         let before = touched.first().map(|it| Area { pages: it.pages.start..pages.start, ..*it });
         let after = touched.last().map(|it| Area { pages: pages.end..it.pages.end, ..*it });
-        let parts = [before, used.map(|used| Area { pages, used }), after];
+        let parts = [before, used.map(|used| Area { pages, used, shift }), after];
         self.areas
             .splice(first..end, parts.into_iter().flatten().filter(|it| !it.pages.is_empty()));
         self.areas.dedup_by(|next, area| {
-            let joins = area.pages.end == next.pages.start && area.used == next.used;
+            let joins = area.pages.end == next.pages.start
+                && (area.used, area.shift) == (next.used, next.shift);
             if joins {
                 area.pages.end = next.pages.end;
             }
@@ -158,9 +206,9 @@ impl Memory {
     /// The parts of the areas that lie in `range`.
     fn within(&self, range: &Range<u64>) -> impl Iterator<Item = Area> {
         let areas = self.from(range.start).iter().take_while(|area| area.pages.start < range.end);
-        areas.map(|Area { pages, used }| Area {
+        areas.map(|area @ Area { pages, .. }| Area {
             pages: pages.start.max(range.start)..pages.end.min(range.end),
-            used: *used,
+            ..*area
         })
     }
 

@@ -22,9 +22,6 @@ impl Linux {
         let (number, arguments) = (it.rax, [it.rdi, it.rsi, it.rdx, it.r10, it.r8, it.r9]);
         // The program may pass a part of its stack that it has not touched yet.
         self.grow_stack(it.rsp.wrapping_sub(RED_ZONE));
-        if number != __NR_mmap.into() {
-            self.process.layout.latest = None;
-        }
         let outcome = self.call(number.try_into().unwrap_or(u32::MAX), arguments);
         let again = outcome == Err(RESTART) && self.process.signals.restarts_calls();
         let registers = &mut self.process.processor.registers;

@@ -15,6 +15,9 @@ pub const STACK_STEP: u64 = 32 << 10;
 /// What a function may use below the stack pointer.
 pub const RED_ZONE: u64 = 128;
 
+/// A mapping of data comes from the file server's shelf if it is at least this long.
+pub const LARGE_MAPPING: u64 = 256 << 10;
+
 /// Arguments and environment together, with their pointers.
 pub const MAX_ARGUMENTS: usize = 2 << 20;
 /// How many scripts can each name the next as their interpreter.

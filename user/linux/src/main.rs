@@ -19,6 +19,7 @@ mod limits;
 mod mappings;
 mod processes;
 mod refusals;
+mod shelf;
 mod signals;
 
 use alloc::vec::Vec;
@@ -47,6 +48,7 @@ struct Process {
     group: u32,
     processor: Processor,
     layout: mappings::Layout,
+    pins: Vec<shelf::Pin>,
     descriptors: files::descriptors::Table,
     umask: u32,
     signals: signals::Signals,
@@ -84,6 +86,7 @@ impl Linux {
             group: env::pid().0,
             processor: Processor::new(Width::Bits64, 0, 0),
             layout: Default::default(),
+            pins: Vec::new(),
             descriptors: files::descriptors::Table::inherited()?,
             umask: 0o022,
             signals: Default::default(),

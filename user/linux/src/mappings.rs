@@ -1,19 +1,20 @@
 //! The program's memory: its heap, its stack and its mappings.
 //!
 //! Pages are there from the moment that they are asked for, so running out is an error result. Only
-//! the stack grows on a fault. A mapping of a file is a copy of it.
+//! the stack grows on a fault. A mapping of a file is a copy of it: the file server's, on its shelf,
+//! or else the process's own.
 
 use crate::Linux;
 use crate::errno::{Errno, Outcome, fail, require};
 use crate::files::descriptors::Object;
 use crate::files::devices::Device;
 use crate::files::transfer;
-use crate::limits::{MAPPINGS, STACK, STACK_STEP};
+use crate::limits::{LARGE_MAPPING, MAPPINGS, STACK, STACK_STEP};
 use alloc::vec::Vec;
 use core::ops::Range;
 use linux_raw_sys::errno::*;
 use linux_raw_sys::general::*;
-use runtime::abi::memory::{Access, PAGE, USER_END};
+use runtime::abi::memory::{Access, PAGE, Region, USER_END};
 use runtime::fs::Kind;
 use runtime::protocol::fs::Fd;
 use serde::{Deserialize, Serialize};
@@ -27,9 +28,6 @@ pub struct Layout {
     pub heap: Range<u64>,
     /// The mappings that the program takes to be shared. They must never become writable.
     shared: Vec<Range<u64>>,
-    /// The file that the calls just before this one have mapped: its descriptor, and the pages
-    /// that hold it from its start on.
-    pub latest: Option<(Fd, Range<u64>)>,
 }
 
 impl Layout {
@@ -106,18 +104,18 @@ impl Linux {
         }
         let pages = self.place(hint, length, flags)?;
 
-        // A dynamic loader maps a whole library, and then its parts over that. The first copy will do.
-        let is_copied = |(fd, whole): &(Fd, Range<u64>)| {
-            file == Some(*fd) && pages.start == whole.start + offset && pages.end <= whole.end
+        self.forget(pages.clone())?;
+
+        // Dynamic loaders mark the libraries that they map, which others will want too.
+        let is_code = flags & MAP_DENYWRITE != 0 || access == Some(Access::ReadExecute);
+        let suits_shelf = access != Some(Access::ReadWrite) && (is_code || length >= LARGE_MAPPING);
+        let filled = match (file, file.filter(|_| suits_shelf).and_then(|fd| self.shelve(fd))) {
+            (None, _) => self.memory.reserve(pages.clone()).map_err(Errno::from),
+            (Some(_), Some(copy)) => self.share(pages.clone(), copy, offset, access),
+            (Some(fd), None) => self.fill(pages.clone(), fd, offset),
         };
-        if !self.process.layout.latest.as_ref().is_some_and(is_copied) {
-            self.fill(pages.clone(), file, offset, access)?;
-        }
-        if let Err(error) = self.memory.protect(pages.clone(), access) {
-            return self.forget(pages).and(Err(error.into()));
-        }
-        if access == Some(Access::ReadWrite) {
-            self.process.layout.latest = None;
+        if let Err(error) = filled.and_then(|()| Ok(self.memory.protect(pages.clone(), access)?)) {
+            return self.forget(pages).and(Err(error));
         }
         self.process.layout.shared.extend(shared.then_some(pages.clone()));
         Ok(pages.start)
@@ -150,34 +148,39 @@ impl Linux {
         pages_from(hint, length, ENOMEM).ok().filter(is_good).or_else(anywhere).ok_or(Errno(ENOMEM))
     }
 
-    /// Replaces whatever is in `pages` by a file's bytes, or by zeros.
-    fn fill(
+    /// Maps a file's bytes from `offset` on.
+    fn fill(&mut self, pages: Range<u64>, fd: Fd, offset: u64) -> Outcome<()> {
+        self.memory.map(pages.clone(), Access::ReadWrite)?;
+        transfer::read_all(fd, self.memory.bytes_mut(pages.start, pages.end - pages.start)?, offset)
+    }
+
+    /// The same from its copy on the shelf. What lies past its end is left to become zeros.
+    fn share(
         &mut self,
         pages: Range<u64>,
-        file: Option<Fd>,
+        copy: Region,
         offset: u64,
         access: Option<Access>,
     ) -> Outcome<()> {
-        self.forget(pages.clone())?;
-        let Some(fd) = file else { return Ok(self.memory.reserve(pages)?) };
-        self.memory.map(pages.clone(), Access::ReadWrite)?;
-        let room = self.memory.bytes_mut(pages.start, pages.end - pages.start)?;
-        if let Err(error) = transfer::read_all(fd, room, offset) {
-            return self.forget(pages).and(Err(error));
+        let stored = copy.length.saturating_sub(offset).next_multiple_of(PAGE);
+        let end = pages.end.min(pages.start + stored);
+        if pages.start < end {
+            self.memory.share(pages.start..end, copy.start + offset, access)?;
         }
-        if offset == 0 && access == Some(Access::Read) {
-            self.process.layout.latest = Some((fd, pages));
+        if end < pages.end {
+            self.memory.reserve(end..pages.end)?;
         }
         Ok(())
     }
 
     fn forget(&mut self, pages: Range<u64>) -> Outcome<()> {
-        let Layout { shared, latest, .. } = &mut self.process.layout;
+        let shared = &mut self.process.layout.shared;
         let parts =
             |it: Range<u64>| [it.start..it.end.min(pages.start), it.start.max(pages.end)..it.end];
         *shared = shared.drain(..).flat_map(parts).filter(|it| !it.is_empty()).collect();
-        *latest = None;
-        Ok(self.memory.unmap(pages)?)
+        self.memory.unmap(pages)?;
+        self.unpin_unused();
+        Ok(())
     }
 
     /// `munmap`.

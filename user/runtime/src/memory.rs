@@ -1,4 +1,4 @@
-//! Memory outside the heap: the fixed pages that the supervisor maps, and [`Scratch`].
+//! Memory outside the heap: the fixed pages that the supervisor maps, public memory, and [`Scratch`].
 
 #![allow(unsafe_code)]
 
@@ -6,12 +6,15 @@ use crate::{Result, sys};
 use abi::memory::{Access, BULLETIN, KEPT, PAGE, Region, START_INFO};
 use abi::{BootInfo, Pid};
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicU64, compiler_fence};
 use protocol::fs::Bulletin;
 
 const BOOT_IMAGE: u64 = 0x3_0000_0000;
 /// A gigabyte of addresses to itself, so that unmapping it frees its page tables too.
 const SCRATCH: Region = Region { start: 0x3_c000_0000, length: 1 << 30 };
+/// The same for a [`PublicView`].
+const VIEW: Region = Region { start: 0x3_8000_0000, length: 1 << 30 };
 
 /// The encoded [`protocol::start::Start`].
 pub(crate) fn start_info() -> &'static [u8] {
@@ -75,6 +78,35 @@ pub fn map_boot_image() -> Result<&'static [u8]> {
     sys::map_physical(Pid::SELF, Region { start, ..image }, Access::Read, image.start)?;
     // SAFETY: just mapped, for good. Only the ram disk's part changes, which is never read here.
     Ok(unsafe { core::slice::from_raw_parts(start as *const u8, image.length as usize) })
+}
+
+/// A part of public memory, mapped for as long as this lives. There is one at a time.
+pub(crate) struct PublicView {
+    length: u64,
+}
+
+impl PublicView {
+    pub fn new(Region { start, length }: Region) -> Result<PublicView> {
+        sys::map_physical(Pid::SELF, Region { length, ..VIEW }, Access::Read, start)?;
+        Ok(PublicView { length })
+    }
+
+    /// Copies from `offset` on, if that lies inside, and returns how many bytes there were.
+    pub fn read(&self, offset: u64, to: &mut [u8]) -> Option<usize> {
+        let count = to.len().min(self.length.checked_sub(offset)? as usize);
+        compiler_fence(SeqCst);
+        // SAFETY: `new` mapped these bytes. Their owner may change them, so they are not borrowed.
+        unsafe { to.as_mut_ptr().copy_from_nonoverlapping((VIEW.start + offset) as _, count) };
+        compiler_fence(SeqCst);
+        Some(count)
+    }
+}
+
+impl Drop for PublicView {
+    fn drop(&mut self) {
+        // SAFETY: nothing refers to these pages.
+        let _ = unsafe { sys::unmap(VIEW) };
+    }
 }
 
 /// A large zeroed buffer that goes back to the system when it is dropped, as the heap never does.

@@ -87,7 +87,8 @@ pub fn map(pid: Pid, region: Region, access: Access, content: &[u8]) -> Result<(
     map_from(pid, region, access, source)
 }
 
-/// For the supervisor: maps the physical memory from `physical` on at `region`.
+/// Maps the physical memory from `physical` on at `region`. Only the supervisor can map any but
+/// public memory, or map that to write.
 pub fn map_physical(pid: Pid, region: Region, access: Access, physical: u64) -> Result<()> {
     map_from(pid, region, access, [Backing::Physical as u64, physical, 0])
 }

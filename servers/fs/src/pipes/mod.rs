@@ -24,7 +24,7 @@ impl Server {
         let reader = (read, OpenMode::empty(), OpenFlags::empty());
         for (fd, mode, flags) in [reader, (write, OpenMode::WRITE, OpenFlags::NO_READ)] {
             let kind = Kind::Fifo;
-            let mut file = OpenFile { node: None, kind, mode, flags, pipe: None, position: 0 };
+            let mut file = OpenFile::new(None, kind, mode, flags);
             self.join_pipe(pipe, &mut file);
             self.sessions.open(session, fd, file);
         }

@@ -15,7 +15,10 @@ fn ask(request: Request) -> Result<(Reply, Handle)> {
 impl Proxy {
     /// For a server that `client` has had started.
     pub fn connect(server: Pid, client: Pid, source: Name) -> Result<Proxy> {
-        let (reply, handle) = ask(Request::ConnectServer { server, client })?;
+        let (reply, handle) = match ask(Request::ConnectServer { server, client }) {
+            Err(Error::NoSuchProcess) => Err(Error::MountFailed(MountFault::Died)),
+            connected => connected,
+        }?;
         expect_reply!(reply, Reply::Server(server) => Proxy::new(handle, server, source))
     }
 

@@ -86,6 +86,7 @@ impl Server {
                 self.tree.unlinked(node);
             }
         }
+        latest.files.values().filter_map(|(it, _)| it.pin).for_each(|spot| self.shelf.pin(spot));
         self.sessions.restore(
             latest.sessions.iter().map(|(&id, (it, _))| (id, it.badge, it.cwd, it.client)),
             latest.files.iter().map(|(&id, &(file, _))| (id, file)),

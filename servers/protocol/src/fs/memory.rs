@@ -17,7 +17,7 @@ pub struct Entry {
 }
 
 /// An entry's kind is its index here.
-const KINDS: [Kind; 7] = {
+pub(super) const KINDS: [Kind; 7] = {
     use Kind::*;
     [File, Directory, Symlink, CharDevice, BlockDevice, Fifo, Socket]
 };
@@ -59,8 +59,10 @@ impl Entry {
 pub struct Bulletin {
     /// Covers every directory's entries.
     pub names: AtomicU64,
-    /// Each covers the content of some files.
+    /// Each covers the content and the attributes of some files.
     pub contents: [AtomicU64; 256],
+    /// Not 0 if a trace was running at the last request. Clients then send every request.
+    pub tracing: AtomicU64,
 }
 
 impl Bulletin {

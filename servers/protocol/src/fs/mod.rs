@@ -5,10 +5,12 @@
 //!
 //! A bare inode number in a reply is a [`vfs::Node::number`], which tells mounts apart.
 
+mod attributes;
 mod memory;
 mod open;
 mod status;
 
+pub use attributes::Attributes;
 pub use memory::{Bulletin, Entry, Ready, Watch};
 pub use open::{Lock, LockKind, LockOwner, OpenFlags, OpenMode};
 pub use status::{DiskCounters, Journal, Mount, Status};
@@ -17,6 +19,7 @@ pub use vfs::{Change, Details, Kind, MAX_NAME, MAX_PATH, Metadata, MountId, New,
 use crate::Bytes;
 use abi::Pid;
 use abi::ipc::Badge;
+use abi::memory::Region;
 use serde::{Deserialize, Serialize};
 
 /// The most that one `Read`, `Write` or `ReadDir` moves, so that no client holds the server for long.
@@ -122,7 +125,8 @@ pub enum Request<'a> {
     Create { path: Bytes<'a>, size: u64 },
     /// Removes a name. `Done`.
     Remove { path: Bytes<'a>, what: Removal },
-    /// Opens a file or a directory. `Opened`.
+    /// Opens a file or a directory. In any lent memory the server may store its [`Attributes`], and
+    /// its content if all of that fits. `Opened`.
     Open { path: Bytes<'a>, mode: OpenMode },
     /// `Done`.
     Close { fd: Fd },
@@ -222,6 +226,12 @@ pub enum Request<'a> {
     /// Makes a session that shares the directory and every open file, under the same descriptors.
     /// `Done`, with the session's handle.
     CopySession,
+    /// Fills the lent memory with the [`Attributes`] and names of some of a directory's files, from
+    /// `cursor` on. It may leave any out. `Surveyed`, with the same cursor at the end.
+    Survey { at: Place<'a>, cursor: u64 },
+    /// Copies a file to public memory, unless it is there. The copy counts while the file's version
+    /// word stands still or, with `pin`, stays as it is until a new descriptor is closed. `Shelved`.
+    Shelve { fd: Fd, pin: bool },
 }
 
 /// What the server answers.
@@ -279,6 +289,15 @@ pub enum Reply {
     Conflict {
         lock: Lock,
         holder: Pid,
+    },
+    Surveyed {
+        length: u32,
+        cursor: u64,
+    },
+    /// The copy's physical addresses. A session has one pin at most for each copy.
+    Shelved {
+        copy: Region,
+        pin: Option<Fd>,
     },
 }
 

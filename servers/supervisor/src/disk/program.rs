@@ -5,11 +5,11 @@ use crate::loader::Executable;
 use crate::loader::copy_program;
 use alloc::rc::Rc;
 use alloc::vec::Vec;
+use runtime::Result;
 use runtime::ipc::Lent;
 use runtime::protocol::Words;
 use runtime::protocol::drivers::{MAX_OWN_DRIVER, RAM_DRIVER};
 use runtime::protocol::supervisor::{Name, name_of};
-use runtime::Result;
 
 #[derive(Clone)]
 pub struct Program {

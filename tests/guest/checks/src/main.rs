@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod ahead;
 mod hostile;
 mod mounts;
 mod persistence;
@@ -48,6 +49,7 @@ fn main() -> i32 {
 
 fn group_named(name: &str) -> &'static [Case] {
     match name {
+        "ahead" => ahead::CASES,
         "faults" => faults::CASES,
         "foreign-code" => foreign_code::CASES,
         "long-calls" => long_calls::CASES,

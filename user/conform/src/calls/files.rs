@@ -100,7 +100,8 @@ cases! {
         // A file system that keeps no dates gives 0.
         let kept = if modified == 0 { Err(Error::Unsupported) } else { Ok(()) };
         fs::note(format_args!("dates"), kept).unwrap();
-        assert!((before..=Instant::now().unix_time()).contains(&modified));
+        // A folder of the host goes by the host's clock, which ours has read to the second.
+        assert!((before - 2..=Instant::now().unix_time() + 2).contains(&modified));
     }
 
     fn mode_and_times_are_kept() {

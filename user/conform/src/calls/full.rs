@@ -36,13 +36,17 @@ crate::support::cases! {
     }
 
     fn mkdir_with_no_free_inode_leaks_nothing() {
-        for n in 0..fs::space().unwrap().free_inodes {
-            fs::create_file(format!("{n}"), 0).unwrap();
+        // Where inodes and names take from the same memory, the count is only an estimate.
+        for n in (0..).take_while(|_| fs::space().unwrap().free_inodes > 0) {
+            if fs::create_file(format!("{n}"), 0) == Err(Error::NoSpace) {
+                assert!(fs::space().unwrap().free_inodes <= 1);
+                break;
+            }
         }
         let full = fs::space().unwrap();
-        gives!(fs::create_dir("d"), Err(Error::NoSpace));
-        gives!(File::create("f").err(), Some(Error::NoSpace));
-        assert!(fs::space() == Ok(full) && !exists("d"));
+        gives!(fs::create_dir("directory"), Err(Error::NoSpace));
+        gives!(File::create("ordinary").err(), Some(Error::NoSpace));
+        assert!(fs::space() == Ok(full) && !exists("directory"));
         fs::remove("0").and_then(|()| fs::create_dir("d")).unwrap();
     }
 }

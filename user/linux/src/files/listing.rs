@@ -70,8 +70,8 @@ impl Linux {
         let mut dots = self.process.descriptors.get(descriptor)?.dots;
         let mut records = Records { room: self.memory.bytes_mut(to, room.into())?, length: 0 };
         for (name, next) in [&b"."[..], b".."].into_iter().zip(AFTER_DOTS).skip(dots.into()) {
-            let (mount, details) =
-                Target::Served(Place { path: Bytes(name), ..Place::open(fd) }).details()?;
+            let path = Bytes(if name == b"." { b"" } else { name });
+            let (mount, details) = Target::Served(Place { path, ..Place::open(fd) }).details()?;
             if !records.add(name, attributes::inode_number(mount, &details), kind, next) {
                 break;
             }

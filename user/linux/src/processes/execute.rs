@@ -221,6 +221,7 @@ impl Linux {
     fn stand_in_for(&mut self, child: process::Child) -> ! {
         let _ = process::signals::forward(child.id());
         let _ = self.memory.unmap(abi::memory::USER_START..foreign::MEMORY_END);
+        self.unpin_unused();
         let _ = self.process.descriptors.close_range(0, u32::MAX, 0);
         process::signals::end(child.wait().unwrap_or(process::Ending::Killed))
     }

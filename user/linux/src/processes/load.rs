@@ -71,19 +71,22 @@ impl Linux {
     /// Replaces the program. After a failure there is none.
     pub(super) fn load(
         &mut self,
-        Image { program, loader }: Image,
+        Image { mut program, loader }: Image,
         invocation: &Invocation,
     ) -> Result<()> {
         self.memory.unmap(USER_START..MEMORY_END)?;
+        program.copy = self.shelve(program.file.fd());
         let program_bias = bias(&program, PROGRAM_BASE);
         let loaded = program.load(&mut self.memory, program_bias, MAPPINGS.end)?;
         let (mut entry, mut loader_bias) = (loaded.entry, 0);
-        if let Some(loader) = loader {
+        if let Some(mut loader) = loader {
+            loader.copy = self.shelve(loader.file.fd());
             let pages = loader.place(bias(&loader, PROGRAM_BASE), MAPPINGS.end)?;
             let base = self.memory.find_free(MAPPINGS, pages.end - pages.start);
             loader_bias = bias(&loader, base.ok_or(abi::Error::NoMemory)?);
             entry = loader.load(&mut self.memory, loader_bias, MAPPINGS.end)?.entry;
         }
+        self.unpin_unused();
         let facts = [
             (AT_PHDR, headers_address(&program).wrapping_add(program_bias)),
             (AT_PHENT, program.header.e_phentsize.into()),

@@ -1,8 +1,9 @@
 //! Files and directories, in the manner of `std::fs`.
 //!
-//! Each call that names one file is one round trip to the file server, which holds the working
-//! directory and the open files. Paths are absolute or relative, and up to 4,096 bytes long.
+//! Each call that names one file is at most one round trip to the file server, which holds the
+//! working directory and the open files. Paths are absolute or relative, and up to 4,096 bytes long.
 
+mod ahead;
 mod dir;
 mod file;
 mod mounts;

@@ -3,6 +3,7 @@
 //! If the server dies, every call fails with `ServerRestarted` until the program calls
 //! [`reconnect`]. Nothing reconnects quietly, because relative paths would then mean other files.
 
+use super::ahead;
 use crate::ipc::{Call, Handle, Loan};
 use crate::time::Instant;
 use crate::{Error, Result, env, sys, system};
@@ -37,6 +38,14 @@ impl Session {
     }
 
     pub fn request(self, request: &Request, loan: Loan) -> Result<Reply> {
+        match self.check() {
+            Ok(()) => ahead::request(self, request, loan),
+            Err(_) => self.send(request, loan),
+        }
+    }
+
+    /// The same, but always by a round trip.
+    pub fn send(self, request: &Request, loan: Loan) -> Result<Reply> {
         round_trip(Call::to(self.0).lend(loan), request).map(|(reply, _)| reply)
     }
 
@@ -47,6 +56,9 @@ impl Session {
 
     /// Closes a descriptor. A post needs no round trip, and the server reads it before any later call.
     pub fn close(self, fd: Fd) {
+        if self.check().is_ok() {
+            ahead::close(fd);
+        }
         if sys::post(self.0, fd.0.into()).is_err() {
             let _ = self.command(&Request::Close { fd });
         }
@@ -82,6 +94,7 @@ pub fn reconnect() -> Result<()> {
 /// Makes `session` the one that this process's calls go through, and returns the old one.
 pub fn use_session(session: Handle) -> Option<Handle> {
     let old = Session::current();
+    ahead::leave(old);
     CURRENT.store(session.into_raw().0, Relaxed);
     Handle::from_raw(old.0)
 }
@@ -97,5 +110,6 @@ pub(crate) fn fork(inherit: [Option<Fd>; 4]) -> Result<Handle> {
 }
 
 fn new_session(request: &Request) -> Result<Handle> {
+    ahead::prepare(Session::current(), request);
     round_trip(Call::to(Session::current().0), request)?.1.ok_or(Error::BadMessage)
 }

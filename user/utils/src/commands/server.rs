@@ -35,7 +35,9 @@ fn run(job: &mut Job) -> Result<()> {
         },
         [b"reset"] => return system::lasting(Request::Reset).map(drop),
         [b"swap"] => job.misuse(format_args!("swap needs a file")),
-        [b"swap", _, word, ..] | [b"crash" | b"reset", word, ..] => job.refuse(word, "extra operand"),
+        [b"swap", _, word, ..] | [b"crash" | b"reset", word, ..] => {
+            job.refuse(word, "extra operand")
+        }
         [word, ..] => job.refuse(word, "not understood"),
     }
     Ok(())

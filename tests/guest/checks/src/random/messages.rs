@@ -66,7 +66,57 @@ pub fn for_files(random: &mut Rng) -> fs::Request<'static> {
     let to = [SeekFrom::Start(n), SeekFrom::End(step), SeekFrom::Current(step), SeekFrom::Data(n)];
     let what = pick(random, &[Removal::Any, Removal::File, Removal::Directory]);
     let rare = if random.u8(..16) == 0 { pick(random, &[Sync, DropCaches]) } else { Space };
+    let place = |random: &mut Rng, path| fs::Place {
+        from: random.bool().then_some(fd),
+        path,
+        follow: random.bool(),
+    };
+    let (here, there) = (place(random, path), place(random, other));
+    let mount = fs::MountId(pick(random, &[0, n as u8]));
+    let flags = fs::OpenFlags::from_bits_retain(random.u16(..4)) | fs::OpenFlags::NO_WAIT;
+    let kind = pick(
+        random,
+        &[fs::Kind::File, fs::Kind::Directory, fs::Kind::Symlink, fs::Kind::CharDevice],
+    );
+    let new = fs::New { kind, mode: n as u16, size: n, target: other, device: (from, from) };
+    let time = runtime::protocol::vfs::Time { seconds: step, nanoseconds: from };
+    let change = fs::Change { uid: Some(from), modified: Some(time), ..Default::default() };
+    let lock = fs::Lock {
+        owner: pick(
+            random,
+            &[fs::LockOwner::Session, fs::LockOwner::OpenFile, fs::LockOwner::Apart],
+        ),
+        kind: pick(
+            random,
+            &[fs::LockKind::Unlocked, fs::LockKind::Shared, fs::LockKind::Exclusive],
+        ),
+        start: n,
+        end: number(random),
+    };
     let requests = [
+        OpenAt { at: here, mode, flags, permissions: n as u16 },
+        MakeAt { at: here, new },
+        RemoveAt { at: here, what },
+        RenameAt { from: here, to: there, replace: random.bool() },
+        LinkAt { original: here, link: there },
+        ReadLinkAt { at: here },
+        Details { at: here },
+        Change { at: here, change },
+        PathOf { at: here },
+        SpaceOf { mount },
+        Mounts { from: mount },
+        Damage,
+        Mount { path, server: runtime::abi::Pid(from), source: "", read_only: false },
+        Unmount { path, force: true },
+        TryRead { fd },
+        TryWrite { fd },
+        Poll { wait: false },
+        Flags { fd, append: Some(random.bool()), no_wait: None },
+        Lock { fd, lock, wait: false },
+        TestLock { fd, lock },
+        CopySession,
+        Survey { at: here, cursor: n },
+        Shelve { fd, pin: random.bool() },
         Chdir { path },
         Mkdir { path },
         Create { path, size: n },
