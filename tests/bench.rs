@@ -43,6 +43,14 @@ fn bench_in_the_shell_leaves_nothing_behind_even_on_a_disk_too_small() {
 
 #[test]
 #[ignore = "long"]
+fn real_programs_get_the_right_results_on_both_systems() {
+    let report = report(&["--against", "linux", "--programs", "--scale", "2"]);
+    let rows = report.as_object().unwrap();
+    assert!(rows.len() == 11 && rows.values().all(|row| is_positive(&row["ratio"])), "{report}");
+}
+
+#[test]
+#[ignore = "long"]
 fn linux_runs_the_same_workloads_and_every_detail_is_measured() {
     let report = report(&["--against", "linux", "--details"]);
     assert!(NAMES.split(' ').all(|name| is_positive(&report[name]["linux_us"])), "{report}");

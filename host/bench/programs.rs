@@ -49,7 +49,9 @@ impl Root {
         tar.current_dir(&scratch).args(["--sort=name", "--owner=0", "--group=0", "-cf"]);
         succeed(tar.arg(folder.path().join("tree.tar")).arg("tree"), "tar")?;
         fs::write(folder.path().join("programs.sh"), include_str!("programs.sh"))?;
-        fs::create_dir(folder.path().join("dev"))?;
+        ["dev", "etc"].iter().try_for_each(|name| fs::create_dir(folder.path().join(name)))?;
+        fs::write(folder.path().join("etc/passwd"), "root:x:0:0::/:/usr/bin/bash\n")?;
+        fs::write(folder.path().join("etc/group"), "root:x:0:\n")?;
         let line = format!("/usr/bin/bash /programs.sh {scale} {files} {functions}");
         Ok(Root { folder, scale, line })
     }

@@ -89,6 +89,7 @@ fn damage_is_announced(browser: &mut Browser) {
     open(browser, &file);
     let warnings = browser.texts("#warnings p");
     assert!(warnings[0].contains("damaged") && warnings[1].contains("cut off"), "{warnings:?}");
+    browser.press("Home"); // the page opens past it, on the first command
     browser.click(".label", "Damaged");
     assert!(detail(browser, "Event").starts_with("Damaged 1"));
 

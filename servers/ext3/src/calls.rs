@@ -166,7 +166,7 @@ impl<D: Drive> Ext<D> {
         file: InodeNo,
         at: u64,
         mut bytes: &[u8],
-        stream: bool,
+        mut stream: bool,
     ) -> Result<usize> {
         /// At worst a block of data changes a bitmap and a descriptor of its own.
         const CHANGES_PER_BLOCK: usize = 3;
@@ -182,6 +182,8 @@ impl<D: Drive> Ext<D> {
                 inode.write(pool, (at, bytes), stream, &mut fitted)
             });
             match written {
+                // A long run may have taken the very blocks that its map needs.
+                Err(Error::NoSpace) if stream => stream = false,
                 Err(Error::NoSpace | Error::TooLarge) if (1..bytes.len()).contains(&fitted) => {
                     bytes = &bytes[..fitted];
                 }

@@ -345,7 +345,7 @@ fn make_journal(ext: &mut Ext<impl Drive>, blocks: u32) -> Result<()> {
     sb.uuid = ext.pool.geometry.uuid;
     ext.transaction(TRANSACTION_BLOCKS, |pool, _| {
         let first = inode.map_solid(pool, 0, 1)?.start;
-        write_at(pool.store.fresh(first, Content::Journal)?, 0, &sb);
+        pool.store.fresh(first, Content::Journal, 0, zerocopy::IntoBytes::as_bytes(&sb))?;
         inode.store(pool)
     })?;
 

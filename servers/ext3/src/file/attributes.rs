@@ -97,7 +97,7 @@ impl Inode {
             write_at(&mut copy, 0, &header);
             self.release_attributes(pool)?;
             let block = pool.allocate_blocks(1)?.start;
-            pool.fresh(self, block, Content::Other)?.copy_from_slice(&copy);
+            pool.fresh(self, block, Content::Other, &copy)?;
             self.raw.attribute_block = block.0;
         }
         Ok(())
@@ -134,7 +134,9 @@ impl Inode {
                 return Err(Error::NoSpace);
             }
             let block = self.take_blocks(pool, 1)?.start;
-            Area::Block.fill(pool.fresh(self, block, Content::Other)?, rest);
+            let mut bytes = alloc::vec![0; pool.geometry.block_size()];
+            Area::Block.fill(&mut bytes, rest);
+            pool.fresh(self, block, Content::Other, &bytes)?;
             self.raw.attribute_block = block.0;
         }
         Ok(())

@@ -166,7 +166,7 @@ impl Inode {
             }
             Span::Hole(_) => {
                 let block = self.fill_hole(pool, index, 1)?.start;
-                write_at(pool.store.fresh(block, Content::Data)?, skip, part);
+                pool.store.fresh(block, Content::Data, skip, part)?;
             }
         }
         Ok(part.len())

@@ -74,9 +74,17 @@ impl Directory {
     pub fn start(pool: &mut Pool<impl Drive>, mut inode: Inode, parent: InodeNo) -> Result<Inode> {
         inode.start_map(&pool.geometry);
         let mut dir = Directory { inode };
-        let dots = dir.dots(&pool.geometry, parent);
+        let ([dot, mut dots], capacity) =
+            (dir.dots(&pool.geometry, parent), capacity(&pool.geometry));
+        dots.header.length = (capacity - dot.used()) as u16;
         dir.grow(pool)?;
-        entry::pack(dir.rewrite(pool, 0)?, dots);
+        // The block is zeros. Only what is edited has to be copied, to be undone or redone.
+        let room = dir.edit(pool, 0, 0, dot.used() + dots.used())?;
+        entry::write(room, &dot);
+        entry::write(&mut room[dot.used()..], &dots);
+        if capacity < pool.geometry.block_size() {
+            write_at(dir.edit(pool, 0, capacity, entry::TAIL_SIZE)?, 0, &entry::TAIL);
+        }
         Ok(dir.inode)
     }
 
@@ -194,7 +202,7 @@ impl Directory {
             Span::Mapped(run) => pool.adopt(&self.inode, run.start, Content::Directory)?,
             Span::Hole(_) => {
                 let block = self.inode.fill_hole(pool, index, 1)?.start;
-                pool.fresh(&self.inode, block, Content::Directory)?;
+                pool.fresh(&self.inode, block, Content::Directory, &[])?;
             }
         }
         self.inode.set_size(size);

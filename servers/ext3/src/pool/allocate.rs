@@ -229,7 +229,8 @@ impl<D: Drive> Pool<D> {
         let is_new = self.geometry.lazy_groups && descriptor.flags & kind.unwritten_flag() != 0;
         if is_new {
             // Until the commit the descriptor on the disk disowns the block, so it is as good as free.
-            let bytes = self.store.fresh(bits.block, content)?;
+            self.store.fresh(bits.block, content, 0, &[])?;
+            let bytes = self.store.edit(bits.block, content, 0..self.geometry.block_size())?;
             set_bits(bytes, length..8 * bytes.len() as u32);
             for table in self.tables.within(span).filter(|_| kind == Bitmap::Blocks) {
                 let end = table.end().min(span.end()) as u32;

@@ -97,11 +97,16 @@ impl<D: Drive> Pool<D> {
         self.store.edit(block, content, part)
     }
 
-    /// Such a block that has just been allocated, as zeros to fill in.
-    pub fn fresh(&mut self, owner: &Inode, block: BlockNo, content: Content) -> Result<&mut [u8]> {
-        self.store.fresh(block, content)?;
-        self.adopt(owner, block, content)?;
-        self.store.dirty_bytes(block).ok_or(Damage::CrossLinked(block.0).into())
+    /// Starts such a block that has just been allocated, with `bytes` and then zeros.
+    pub fn fresh(
+        &mut self,
+        owner: &Inode,
+        block: BlockNo,
+        content: Content,
+        bytes: &[u8],
+    ) -> Result<()> {
+        self.store.fresh(block, content, 0, bytes)?;
+        self.adopt(owner, block, content)
     }
 
     /// Takes such a block for verified, because the caller is about to overwrite all of it.

@@ -71,8 +71,8 @@ pub struct JournalCounters {
 enum Undo {
     /// Put back a block's state, and bytes from the end of `old_bytes`.
     Restore { slot: Slot, state: State, offset: u16, len: u16 },
-    /// Drop a block that was not cached before.
-    Discard(Slot),
+    /// Drop a block that was not cached before. It began as zeros, but for these bytes.
+    Discard { slot: Slot, offset: u16, len: u16 },
 }
 
 pub struct Store<D> {
@@ -232,24 +232,39 @@ impl<D: Drive> Store<D> {
         if bytes.len() < self.device.block_size() || self.is_cached(block) {
             return self.put((block, offset), Content::Data, bytes);
         }
-        self.claim(block, Content::Data, State::Changed)?.copy_from_slice(bytes);
+        self.claim(block, Content::Data, State::Changed, 0..bytes.len())?.copy_from_slice(bytes);
         Ok(())
     }
 
-    /// A slot for a block that is not cached and that the transaction is about to fill.
-    fn claim(&mut self, block: BlockNo, content: Content, state: State) -> Result<&mut [u8]> {
+    /// Caches a block without reading it. Returns the `part` that the caller fills; the rest is zeros.
+    fn claim(
+        &mut self,
+        block: BlockNo,
+        content: Content,
+        state: State,
+        part: Range<usize>,
+    ) -> Result<&mut [u8]> {
         let slot = self.cache.claim(block, content).ok_or(Error::Io)?;
         self.cache.set_state(slot, state);
-        self.undo.push(Undo::Discard(slot));
-        Ok(self.cache.bytes(slot))
+        self.undo.push(Undo::Discard { slot, offset: part.start as u16, len: part.len() as u16 });
+        let bytes = self.cache.bytes(slot);
+        bytes[..part.start].fill(0);
+        bytes[part.end..].fill(0);
+        Ok(&mut bytes[part])
     }
 
-    /// A block that has just been allocated, as zeros to fill in.
-    pub fn fresh(&mut self, block: BlockNo, content: Content) -> Result<&mut [u8]> {
+    /// Starts a block that has just been allocated, with these bytes at `offset` and zeros elsewhere.
+    pub fn fresh(
+        &mut self,
+        block: BlockNo,
+        content: Content,
+        offset: usize,
+        bytes: &[u8],
+    ) -> Result<()> {
         self.check_unused(block)?;
-        let bytes = self.claim(block, content, State::Fresh)?;
-        bytes.fill(0);
-        Ok(bytes)
+        self.claim(block, content, State::Fresh, offset..offset + bytes.len())?
+            .copy_from_slice(bytes);
+        Ok(())
     }
 
     /// How many blocks the transaction can [`stream`](Self::stream) without waiting for the drive:
@@ -323,7 +338,7 @@ impl<D: Drive> Store<D> {
     pub fn roll_back(&mut self) {
         while let Some(step) = self.undo.pop() {
             match step {
-                Undo::Discard(slot) => self.cache.remove(slot),
+                Undo::Discard { slot, .. } => self.cache.remove(slot),
                 Undo::Restore { slot, state, offset, len } => {
                     self.cache.set_state(slot, state);
                     let from = self.old_bytes.len() - usize::from(len);

@@ -58,7 +58,7 @@ enum Stage {
 pub mod kind {
     /// The bytes go at `offset` in the block.
     pub const EDIT: u8 = 1;
-    /// The block is the bytes, and then zeros.
+    /// The same, and the rest of the block is zeros.
     pub const REPLACE: u8 = 2;
     /// The same for a block that has just been allocated.
     pub const FRESH: u8 = 3;

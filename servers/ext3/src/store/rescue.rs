@@ -48,22 +48,18 @@ impl<D: Drive> Store<D> {
     pub(super) fn log_transaction(&mut self) {
         let Some(log) = &mut self.redo else { return };
         for step in &self.undo {
-            let (Undo::Restore { slot, .. } | Undo::Discard(slot)) = *step;
+            let (Undo::Restore { slot, offset, len, .. } | Undo::Discard { slot, offset, len }) =
+                *step;
+            let kind = match step {
+                Undo::Restore { .. } => kind::EDIT,
+                Undo::Discard { .. } if self.cache.state(slot) == State::Fresh => kind::FRESH,
+                Undo::Discard { .. } => kind::REPLACE,
+            };
             let tag = self.cache.tag(slot);
             let (block, content, value) = (tag.block.0, tag.content as u8, tag.note);
-            let bytes = self.cache.peek(slot);
-            let (kind, part) = match *step {
-                Undo::Restore { offset, len, .. } => {
-                    let (start, end) = (usize::from(offset), usize::from(offset + len));
-                    (kind::EDIT, start / WORD * WORD..end.next_multiple_of(WORD))
-                }
-                Undo::Discard(_) => {
-                    let is_fresh = self.cache.state(slot) == State::Fresh;
-                    let last = bytes.as_chunks().0.iter().rposition(|word| *word != [0; WORD]);
-                    let used = last.map_or(0, |last| (last + 1) * WORD);
-                    (if is_fresh { kind::FRESH } else { kind::REPLACE }, 0..used)
-                }
-            };
+            let (start, end) = (usize::from(offset), usize::from(offset + len));
+            let (bytes, part) =
+                (self.cache.peek(slot), start / WORD * WORD..end.next_multiple_of(WORD));
             let offset = part.start as u16;
             log.append(
                 Record { kind, content, offset, block, value, ..Record::default() },
@@ -154,7 +150,7 @@ impl<D: Drive> Store<D> {
                 if kind != kind::EDIT {
                     self.drop_freed(run(1));
                     let state = if kind == kind::FRESH { State::Fresh } else { State::Changed };
-                    self.claim(block, content, state)?.fill(0);
+                    self.claim(block, content, state, 0..0)?;
                 }
                 self.edit(block, content, part)?.copy_from_slice(bytes);
                 *self.read_noted(block, content)?.1 = record.value;

@@ -6,6 +6,7 @@ use crate::errno::{Errno, Outcome, fail, require};
 use crate::{Linux, clocks};
 use linux_raw_sys::errno::*;
 use linux_raw_sys::general::*;
+use runtime::abi::memory::PAGE;
 use runtime::fs::{self, Change, Details, Kind, MountId, Place};
 use runtime::ipc::Loan;
 use runtime::protocol::fs::{MAX_NAME, Mount, Reply, Request};
@@ -13,8 +14,8 @@ use runtime::protocol::vfs::{InodeNo, Node, Time};
 use runtime::{Error, process};
 use zerocopy::{FromZeros, Immutable, IntoBytes};
 
-/// What programs take as the best size for a transfer.
-const BLOCK_SIZE: u64 = 4096;
+/// What programs take as the best size for a transfer. A round trip is worth many bytes.
+const BEST_TRANSFER: u64 = 32 << 10;
 /// The minor device numbers of pipes and of special files. Each mount has its own after these.
 const PIPES: u64 = 1;
 const SPECIALS: u64 = 2;
@@ -119,7 +120,7 @@ impl Target<'_> {
             gid: metadata.gid,
             device: join_device(device),
             size: metadata.size,
-            block_size: BLOCK_SIZE,
+            block_size: BEST_TRANSFER,
             sectors: metadata.sectors,
             times: core::array::from_fn(|index| [seconds[index], nanoseconds[index].into()]),
             ..Stat::new_zeroed()
@@ -178,7 +179,7 @@ impl Linux {
     pub fn stat_file_system(&mut self, mount: Option<MountId>, to: u64) -> Outcome {
         let mut answer = FileSystem {
             magic: PIPEFS_MAGIC.into(),
-            block_size: BLOCK_SIZE,
+            block_size: PAGE,
             longest_name: MAX_NAME as u64,
             flags: ST_VALID,
             ..FileSystem::new_zeroed()

@@ -1,5 +1,6 @@
 //! An open file or directory.
 
+use super::ahead;
 use super::read_ahead::ReadAhead;
 use super::session::Session;
 use super::{Kind, Metadata, OpenFlags, OpenMode, Place, SeekFrom, checked, place};
@@ -199,7 +200,7 @@ impl File {
 impl Read for File {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         let (session, request) = (self.session, Request::Read { fd: self.fd, at: self.at() });
-        let direct = self.position.get().is_none() || self.is_dir();
+        let direct = self.position.get().is_none() || self.is_dir() || ahead::has_content(self.fd);
         let mut held = if direct { 0 } else { self.ahead.unread().len() };
         if held < buffer.len().max(1) {
             if direct || !(1..ReadAhead::BYPASS).contains(&buffer.len()) {

@@ -137,8 +137,8 @@ impl Node {
     fn allocate(pool: &mut Pool<impl Drive>, inode: &mut Inode) -> Result<BlockNo> {
         let block = inode.take_blocks(pool, 1)?.start;
         match inode.has(flag::EXTENTS) {
-            true => pool.fresh(inode, block, inode.map_content())?,
-            false => pool.store.fresh(block, inode.map_content())?,
+            true => pool.fresh(inode, block, inode.map_content(), &[])?,
+            false => pool.store.fresh(block, inode.map_content(), 0, &[])?,
         };
         Ok(block)
     }

@@ -90,6 +90,11 @@ fn describe(session: Session, at: Place, request: &Request, loan: Loan) -> Resul
     }
 }
 
+/// Whether reads of this file are likely to be answered here.
+pub fn has_content(fd: Fd) -> bool {
+    AHEAD.lock().preview.content(fd).is_some()
+}
+
 /// Comes before a request that needs a position, or that changes what a path or a descriptor means.
 pub fn prepare(session: Session, request: &Request) {
     match *request {

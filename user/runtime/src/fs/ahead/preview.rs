@@ -58,6 +58,13 @@ impl Preview {
         (self.names == names_version()).then_some(attributes)
     }
 
+    /// All of the file, if that was brought and still counts.
+    pub fn content(&self, fd: Fd) -> Option<&[u8]> {
+        let (it, content, _) = Attributes::unpack(&self.bytes).filter(|_| self.is_of(fd))?;
+        let is_whole = it.kind() == Kind::File && it.size == content.len() as u64;
+        (is_whole && it.version == content_version(it.inode) && !is_tracing()).then_some(content)
+    }
+
     /// Returns how many bytes there were, unless the server has to be asked.
     pub fn read(&mut self, session: Session, fd: Fd, at: At, room: &mut [u8]) -> Option<usize> {
         if !self.is_of(fd) {
@@ -68,12 +75,7 @@ impl Preview {
             At::Position => self.position.unwrap_or(0),
             At::From(offset) | At::Only(offset) => offset,
         };
-        let counts = |(it, content, _): &(Attributes, &[u8], _)| {
-            let is_whole = it.kind() == Kind::File && it.size == content.len() as u64;
-            is_whole && it.version == content_version(it.inode) && !is_tracing()
-        };
-        let content = Attributes::unpack(&self.bytes).filter(counts).map(|(_, content, _)| content);
-        let Some(rest) = content.and_then(|content| content.get(offset as usize..)) else {
+        let Some(rest) = self.content(fd).and_then(|content| content.get(offset as usize..)) else {
             self.give_up(session);
             return None;
         };
