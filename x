@@ -18,7 +18,7 @@ usage: ./x run [ARGUMENTS]   build, then boot; ARGUMENTS go to sapwood
        ./x compile FILE.rs   build, then run `sapwood compile`
        ./x test [--long]     run the tests; --long adds those that take minutes
        ./x dist [BINARY]     build a .deb and a tarball in dist/, or pack BINARY in them
-       ./x lint              check the format, and run clippy on all code
+       ./x lint              check the format, and run clippy and rustdoc on all code
 END
 }
 
@@ -84,6 +84,12 @@ test)
     install_missing "${build_packages[@]}" "${run_packages[@]}" "${test_packages[@]}"
     cd "$root"
     cargo test --locked --workspace --no-fail-fast -- "${options[@]}"
+    version=$(qemu-system-x86_64 --version | grep -oPm1 'version \K\d+')
+    if ((${#options[@]} && version < 10)); then
+        newer=$(realpath "${CARGO_TARGET_DIR-target}")/newer-qemu
+        tests/newer-qemu.sh "$newer"
+        PATH=$newer/bin:$PATH cargo test --locked --no-fail-fast --test '*' -- "${options[@]}"
+    fi
     ;;
 dist)
     (($# < 2)) || fail "dist takes at most one binary"
@@ -99,6 +105,7 @@ lint)
     cargo clippy --locked --workspace --all-targets -- -D warnings
     cargo clippy --locked --workspace --exclude sapwood --bins --features guest --profile guest \
         --target "$guest" --target-dir target/guest-build -- -D warnings
+    RUSTDOCFLAGS='-D warnings' cargo doc --locked --workspace --no-deps
     # The fuzz targets are checked with the workspace's versions, and without compiling libFuzzer.
     cp Cargo.lock tests/fuzz/Cargo.lock
     cargo clippy --manifest-path tests/fuzz/Cargo.toml --no-default-features --target-dir target \
