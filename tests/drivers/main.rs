@@ -3,14 +3,14 @@
 
 mod chipset;
 mod conformance;
+#[path = "../guest/disks/src/digest.rs"]
+mod digest;
 mod disks;
 mod examples;
 mod failures;
 mod iommu;
 mod layers;
 mod machines;
-#[path = "../guest/disks/src/plan.rs"]
-mod plan;
 mod servers;
 mod shares;
 mod stress;
@@ -18,8 +18,8 @@ mod stress;
 mod support;
 mod swaps;
 
+use sapwood::check::disks::{blkdebug, failing};
 use sapwood::machine::Boot;
-use serde_json::{Value, json};
 use support::{System, program};
 
 /// The drivers that reach the image. The other is `ram`.
@@ -48,21 +48,6 @@ fn with_flawed(names: &[&str]) -> System {
     let system = System::new();
     names.iter().for_each(|name| system.write(name, program("disks")));
     system
-}
-
-/// One of `blkdebug`'s rules: fail each `read`, `write` or `flush`, as far as `limits` allow.
-fn failing(operation: &str, mut limits: Value) -> Value {
-    let event =
-        if operation == "flush" { "flush_to_disk".into() } else { format!("{operation}_aio") };
-    (limits["event"], limits["iotype"]) = (event.into(), operation.into());
-    limits
-}
-
-/// The filter that applies such rules. Its state is 1 at first, and counts flushes up to `last`.
-fn blkdebug(rules: &[Value], last: u32) -> (Value, &'static str) {
-    let step = |state: u32| json!({ "event": "flush_to_disk", "state": state, "new_state": last.min(state + 1) });
-    let steps: Vec<Value> = (1..=last).map(step).collect();
-    (json!({ "driver": "blkdebug", "inject-error": rules, "set-state": steps }), "image")
 }
 
 /// The word after `label`, on the last line that starts with it.

@@ -1,7 +1,7 @@
 //! Many kills and swaps under several writers. `--nocapture` shows the pauses.
 
 use crate::support::{System, program};
-use crate::{boot, count, plan, with_flawed};
+use crate::{boot, count, digest, with_flawed};
 use sapwood::disk::Image;
 use sapwood::machine::Boot;
 use std::fs;
@@ -25,7 +25,7 @@ fn assert_files_are_whole(system: &System, report: &str) {
     assert_eq!(files.len(), 12);
     for line in files {
         let (path, digest) = line["file ".len()..].split_once(' ').unwrap();
-        assert_eq!(plan::digest(&system.read(path)).to_string(), digest, "{path}");
+        assert_eq!(digest::digest(&system.read(path)).to_string(), digest, "{path}");
     }
     system.fsck();
 }

@@ -6,17 +6,17 @@
 
 extern crate alloc;
 
-mod conformance;
+mod digest;
 mod errands;
 mod flawed;
 mod orphans;
-mod plan;
+mod parts;
 mod stress;
 mod tenants;
 mod writer;
 
 use alloc::vec::Vec;
-use runtime::{Error, Result, env};
+use runtime::{Error, Result, env, sys};
 
 runtime::main!(main);
 
@@ -24,8 +24,11 @@ fn main() -> Result<()> {
     let words: Vec<&str> = env::args().flat_map(str::from_utf8).collect();
     let number = |word: &str| word.parse::<u64>().map_err(|_| Error::InvalidArgument);
     match words[..] {
-        ["fs"] => conformance::serve(),
-        ["disks", "conform", part] => conformance::ask_for(part),
+        ["fs"] => {
+            conform::disks::serve(parts::run);
+            Ok(())
+        }
+        ["disks", "conform", ref words @ ..] => sys::exit(conform::disks::ask_for(words)?),
         ["disks", "stress", seed, events] => stress::drivers(number(seed)?, number(events)?),
         ["disks", "layers", seed, events] => stress::layers(number(seed)?, number(events)?),
         ["disks", "crashes", seed, kills] => {

@@ -1,9 +1,9 @@
 //! Programs whose file server dies under them.
 
-use crate::plan::{NEW, pattern};
 use crate::stress;
 use alloc::format;
 use block::SECTOR;
+use conform::disks::plan::{NEW, pattern};
 use runtime::fs::{self, File};
 use runtime::io::{Read, Write};
 use runtime::process::Command;

@@ -1,7 +1,8 @@
 //! A program that keeps changing a few files, and compares them with a model in its memory.
 //! No call may fail, whatever happens to the driver meanwhile.
 
-use crate::{plan, stress};
+use crate::digest::digest;
+use crate::stress;
 use alloc::format;
 use alloc::vec::Vec;
 use fastrand::Rng;
@@ -55,7 +56,7 @@ pub fn churn(seed: u64) -> Result<()> {
     fs::drop_caches()?;
     for (path, model) in paths.iter().zip(&models) {
         check(path, model)?;
-        println!("file {path} {}", plan::digest(model));
+        println!("file {path} {}", digest(model));
     }
     Ok(())
 }
