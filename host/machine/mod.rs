@@ -32,9 +32,9 @@ const MAX_MIB_WITH_IOMMU: u32 = 2815;
 
 /// The largest disk that the `ram` driver takes.
 pub const MAX_RAM_DISK: u64 = 1 << 30;
-/// What the machine gets on top of its memory for each further disk, in MiB. The kernel sets three
-/// eighths of memory aside, and that has to cover the disk's window.
-const MIB_PER_DISK: u32 = 16;
+/// What the machine gets on top of its memory for each further disk, in MiB. The kernel sets five
+/// sixteenths of memory aside, and that has to cover the disk's window and one mount.
+const MIB_PER_DISK: u32 = 24;
 /// The same for each shared folder: for its window, and for its server.
 const MIB_PER_FOLDER: u32 = 1;
 
