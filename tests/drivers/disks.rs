@@ -105,12 +105,11 @@ fn the_same_image_twice_is_refused_by_any_name() {
     assert_eq!(five.stderr, "sapwood: too many disks; the limit is 4\n");
 }
 
-/// Makes `1.img` with two partitions of 8 MiB, and a third entry in its table that repeats the first.
+/// Makes `1.img` with two partitions of 8 MiB.
 fn partitioned() -> System {
     let system = System::new();
     let script = "truncate -s 20M 1.img && printf '2048,16384\\n18432,16384\\n' | sfdisk -q 1.img \
-        && mke2fs -qF -t ext3 -E offset=1048576 1.img 8M && mke2fs -qF -t ext3 -E offset=9437184 1.img 8M \
-        && dd if=1.img of=1.img bs=1 skip=446 seek=478 count=16 conv=notrunc status=none";
+        && mke2fs -qF -t ext3 -E offset=1048576 1.img 8M && mke2fs -qF -t ext3 -E offset=9437184 1.img 8M";
     let made = capture(tool("sh").args(["-c", script]).current_dir(system.folder()), b"");
     assert_eq!(made.status, 0, "{made:?}");
     system
@@ -121,10 +120,10 @@ fn partitions_are_mounted_side_by_side_but_no_sector_twice() {
     let system = partitioned();
     let line = "mount disk1p1 /a; mount disk1p2 /b; seq 300000 > /a/f & seq 200000 > /b/f & \
                 driver --disk 1 swap virtio; driver --disk 1 kill; wait; \
-                mount disk1 /c; mount disk1p1 /c; mount disk1p3 /c; mount disk0 /c; mount disk0p1 /c; \
+                mount disk1 /c; mount disk1p1 /c; mount disk0 /c; mount disk0p1 /c; \
                 umount /a; umount /b; mount disk1 /c; mount disk1p2 /b; mount disk2 /b; wc -l < /c/f";
     let run = run(&system, &[], line);
-    let refused = ["disk1", "disk1p1", "disk1p3", "disk0", "disk0p1", "disk1p2"];
+    let refused = ["disk1", "disk1p1", "disk0", "disk0p1", "disk1p2"];
     let refusals = String::from_iter(refused.map(|name| format!("mount: {name}: in use\n")));
     assert_eq!(run.stderr, refusals + "mount: disk2: no such device\n");
     assert_eq!(run.text(), "300000\n");
@@ -133,6 +132,17 @@ fn partitions_are_mounted_side_by_side_but_no_sector_twice() {
         fs::write(system.folder().join("part"), &image[start..start + (8 << 20)]).unwrap();
         assert!(saved(&system, "part", "f") == numbers(last));
     }
+}
+
+#[test]
+fn partitions_that_overlap_are_refused_and_the_others_are_not() {
+    let system = partitioned();
+    let mut image = fs::read(system.folder().join("1.img")).unwrap();
+    image.copy_within(446..462, 478); // the table's third entry now repeats the first
+    fs::write(system.folder().join("1.img"), image).unwrap();
+    let run = run(&system, &[], "mount disk1p1 /a; mount disk1p3 /b; mount disk1p2 /c; ls");
+    assert_eq!(run.text(), "c\n", "{run:?}");
+    assert!(run.stderr.contains("disk1p1: partitions 1 and 3 overlap"), "{run:?}");
 }
 
 #[test]

@@ -112,7 +112,7 @@ fn driver_has_a_solution_and_catches_mistakes() {
                 "HEADER + 8, at.0",
                 "HEADER + 8, at.0 as u32",
                 "sector_numbers_may_exceed_32_bits",
-                "expected what the disk came with at byte 0 of sector 4328719365",
+                "expected what the disk came with at byte 0 of sector 4345298944",
             ),
             ("memory.read::<u8>(OUTCOME) == 0", "true", "7", "expected Err(Io), but got Done"),
             (

@@ -2,7 +2,7 @@
 
 use block::{Content, Reply, Request as Disk, Sector, Transfer};
 use runtime::process::{Command, Ending, Privileges};
-use runtime::protocol::supervisor::{self, Part, Request, Role, Tenancy};
+use runtime::protocol::supervisor::{self, Part, Request, Tenancy};
 use runtime::{Error, Result, env, expect_reply, println, system};
 
 const READER: Tenancy = Tenancy { disk: 0, part: Part::Reader };
@@ -51,14 +51,14 @@ pub fn be_nosy() -> Result<()> {
 /// Starts a server, and ends without mounting it.
 pub fn abandon() -> Result<()> {
     let server = system::start_server(b"tmp", &[])?;
-    assert_eq!(system::process(server)?.role, Role::Mounted);
+    assert_eq!(system::process(server)?.name, "tmp");
     Ok(())
 }
 
 pub fn check_abandoned() -> Result<()> {
     let mut starter = Command::new("disks");
     assert_eq!(starter.arg("abandon").privileges(Privileges::CONTROL).status()?, Ending::Exited(0));
-    assert!(system::processes()?.iter().all(|process| process.role != Role::Mounted));
+    assert!(system::processes()?.iter().all(|process| process.name != "tmp"));
     for name in ["share", "fs", "sh"] {
         assert_eq!(system::start_server(name.as_bytes(), &[]), Err(Error::NotFound));
     }
