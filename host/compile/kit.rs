@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, BufRead, BufReader, Seek};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 /// Each embedded file's place and bytes: see `gather.rs`. The crates' licences are among them.
 pub static SOURCES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/kit.rs"));
@@ -37,9 +37,6 @@ impl Kit {
         let lock = File::open(&folder)?;
         lock.lock()?;
         unpack(&sources).with_context(unwritable)?;
-        if !folder.join("target").exists() {
-            crate::say(format_args!("building the libraries, once, in {}", folder.display()));
-        }
         let offered = build(&sources, &folder.join("target"))?;
         Ok(Kit { folder, offered })
     }
@@ -99,9 +96,21 @@ fn build(sources: &Path, target: &Path) -> Result<BTreeMap<String, PathBuf>> {
     cargo.arg("--target-dir").arg(target).env("CARGO_BUILD_BUILD_DIR", target);
     // A program may be linked with or without LTO, and a newer Rust may have new lints.
     guest_build::aim(&mut cargo, &["-Cembed-bitcode=yes", "--cap-lints=allow"]);
-    let output = cargo.output().map_err(|error| super::missing("cargo", error))?;
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    ensure!(output.status.success(), "the libraries did not build:\n{}", complaint.trim_end());
+    let mut complaints = tempfile::tempfile()?;
+    cargo.stdout(Stdio::piped()).stderr(complaints.try_clone()?);
+    let mut cargo = cargo.spawn().map_err(|error| super::missing("cargo", error))?;
+    let (mut messages, mut has_said) = (Vec::new(), false);
+    for line in cargo.stdout.take().map(BufReader::new).into_iter().flat_map(BufRead::lines) {
+        let message: Value = serde_json::from_str(&line?).unwrap_or_default();
+        // This also happens after Sapwood or Rust has been upgraded.
+        if message["fresh"] == false && !std::mem::replace(&mut has_said, true) {
+            crate::say(format_args!("building the libraries, once, in {}", target.display()));
+        }
+        messages.push(message);
+    }
+    let has_built = cargo.wait()?.success();
+    let complaints = complaints.rewind().and_then(|()| io::read_to_string(complaints))?;
+    ensure!(has_built, "the libraries did not build:\n{}", complaints.trim_end());
 
     let is_offered = |name: &str| MANIFEST.contains(&format!("\n{name} = "));
     let library = |message: Value| {
@@ -110,6 +119,5 @@ fn build(sources: &Path, target: &Path) -> Result<BTreeMap<String, PathBuf>> {
         let for_guest = file.starts_with(target.join(guest_build::TARGET));
         (is_offered(name) && for_guest).then(|| (name.into(), file.into()))
     };
-    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
-    Ok(messages.flatten().filter_map(library).collect())
+    Ok(messages.into_iter().filter_map(library).collect())
 }
