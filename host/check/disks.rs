@@ -4,7 +4,7 @@
 
 use super::image::{self, Log, Seen};
 use super::plan::{self, FLUSHES_BEFORE_FAILING, NEW, REPEATED, UNREADABLE, UNWRITABLE};
-use super::transcript::{self, Tail};
+use super::transcript::{self, MOST_LINES, Tail};
 use super::{Finding, Kind, Subject, Verdict};
 use crate::disk::Image;
 use crate::machine::{Boot, Outcome};
@@ -45,6 +45,10 @@ const DRIVER: &[Case] = &[
     ("writes_reach_the_image", |it| Trial::new(it, SMALL)?.writes("round-trip")),
     ("device_gets_the_writes_and_flushes_that_were_asked_for", exact_requests),
     ("hundreds_of_requests_work", |it| alone(it, "many")),
+    ("more_than_65536_requests_work", |it| {
+        let timeout = Some(it.patience * 5 * PATIENCES);
+        Trial::new(it, SMALL)?.run("wrap-around", Boot { timeout, ..Boot::default() })
+    }),
     ("sector_numbers_may_exceed_32_bits", |it| Trial::new(it, HUGE)?.writes("far")),
     ("bad_requests_are_refused", |it| alone(it, "refusals")),
     ("failed_read_write_or_flush_is_reported", device_errors),
@@ -140,20 +144,33 @@ impl Trial<'_> {
         boot.first = ["conform", "disk", part, &numbers[0], &numbers[1]].map(Vec::from).into();
         boot.programs = vec![super::suite()?, ("fs".into(), super::suite()?.1)];
         boot.programs.extend(elf.clone().map(|elf| (name.clone(), elf)));
-        boot.timeout = Some(*patience * PATIENCES);
+        boot.timeout.get_or_insert(*patience * PATIENCES);
         if *kind == Kind::Driver {
             boot.driver = name.clone();
         } else {
             boot.layers = vec![[name].into_iter().chain(arguments).cloned().collect()];
             boot.more_disks.push(image::blank(self.sectors)?);
         }
-        let mut lines = Tail::default();
-        let verdict = match transcript::boot(&self.image, boot, |line| lines.push(line))? {
+        let (mut details, mut printed) = (Vec::new(), Tail::default());
+        let outcome =
+            transcript::boot(&self.image, boot, |line| match line.split_once(plan::MARK) {
+                Some((_, said)) if details.len() < MOST_LINES => details.push(said.into()),
+                _ => printed.push(line),
+            })?;
+        match outcome {
             Outcome::Exited(plan::PASSED) => return Ok(()),
-            Outcome::Exited(plan::UNSUPPORTED) => Verdict::Unsupported,
-            _ => Verdict::Failed,
-        };
-        Err(Stop::Found(verdict, lines.take()))
+            Outcome::Exited(plan::UNSUPPORTED) => {
+                return Err(Stop::Found(Verdict::Unsupported, details));
+            }
+            Outcome::Exited(_) | Outcome::Signalled(_) => {}
+            Outcome::TimedOut => details.push("the case as a whole ran out of time".into()),
+            Outcome::Failed => details.push(match kind {
+                Kind::Driver => "the machine stopped: was the device given a wrong address?".into(),
+                _ => "the machine stopped".into(),
+            }),
+        }
+        details.extend(printed.take());
+        Err(Stop::Found(Verdict::Failed, details))
     }
 
     /// For a part that writes all the transfers.
@@ -217,7 +234,6 @@ fn sectors_in(requests: impl IntoIterator<Item = Seen>) -> Vec<u64> {
 
 fn flushes_pass_through(subject: &Subject) -> Judgement {
     let (trial, log) = (Trial::new(subject, SMALL)?, Log::new()?);
-    trial.logged_writes()?;
     // These writes are small, so nothing below has a reason of its own to flush them.
     trial.run("repeats", Boot { filters: vec![log.filter()], ..Boot::default() })?;
     match log.requests().last() {
@@ -225,7 +241,10 @@ fn flushes_pass_through(subject: &Subject) -> Judgement {
         Some(last) => {
             failed(&format!("after a flush, the last that the disk below got was {last}"))
         }
-        None => failed("after two writes and a flush, the disk below had got nothing"),
+        None => {
+            trial.logged_writes()?;
+            failed("after two writes and a flush, the disk below had got nothing")
+        }
     }
 }
 

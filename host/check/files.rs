@@ -86,7 +86,7 @@ impl Listener {
         let result = verdicts.into_iter().find(|&verdict| word(verdict) == first)?;
         let (mut details, printed) = (std::mem::take(&mut self.details), self.printed.take());
         if result == Verdict::Failed {
-            details.extend(printed.iter().map(|line| format!("| {line}")));
+            details.extend(printed);
         }
         Some(Finding { name: self.planned.pop_front()?, result, details })
     }

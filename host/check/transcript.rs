@@ -3,28 +3,29 @@
 use crate::disk::Image;
 use crate::machine::{self, Boot, Console, Outcome};
 use anyhow::{Result, anyhow};
-use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
 
 /// A subject may print without end, so its lines are cut here, and only the last are kept.
 const LONGEST_LINE: u64 = 1000;
-const MOST_LINES: usize = 40;
+pub const MOST_LINES: usize = 40;
 
-/// The last lines that have been seen.
+/// The last lines that a subject has printed.
 #[derive(Default)]
-pub struct Tail(VecDeque<String>);
+pub struct Tail(Vec<String>);
 
 impl Tail {
-    /// A line that comes again, as from a driver that is restarted, is kept once.
+    /// Lines that come again at once, as from a driver that is restarted, are kept once.
     pub fn push(&mut self, line: &str) {
-        if !line.is_empty() && self.0.back().is_none_or(|last| last != line) {
-            self.0.drain(..self.0.len().saturating_sub(MOST_LINES - 1));
-            self.0.push_back(line.into());
-        }
+        let Tail(lines) = self;
+        lines.extend((!line.is_empty()).then(|| format!("| {line}")));
+        let end = lines.len();
+        let repeats = |count: &usize| lines[..end - count].ends_with(&lines[end - count..]);
+        lines.truncate(end - (1..=end / 2).find(repeats).unwrap_or(0));
+        lines.drain(..lines.len().saturating_sub(MOST_LINES));
     }
 
     pub fn take(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.0).into()
+        std::mem::take(&mut self.0)
     }
 }
 

@@ -112,7 +112,7 @@ pub static LABS: [Lab; 3] = [
             ),
             (
                 "Long runs and large disks",
-                &["hundreds_of_requests_work", "sector_numbers_may_exceed_32_bits"],
+                &["more_than_65536_requests_work", "sector_numbers_may_exceed_32_bits"],
             ),
             (
                 "Take over from a dead driver",

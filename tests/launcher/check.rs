@@ -65,7 +65,7 @@ fn a_server_that_hangs_is_given_up_on() {
     let code = "runtime::time::sleep(core::time::Duration::MAX);";
     let text = spoiled(SQUARES, "serve(Squares)", code, &["--patience", "1", "--json"]);
     let report: Value = serde_json::from_str(&text).unwrap();
-    assert_eq!(report["cases"][0]["details"], json!(["the next call had no answer in 1 s"]));
+    assert_eq!(report["cases"][0]["details"], json!([r#"mount("./bad") = no answer in 1 s"#]));
     assert_eq!(report["cases"][5]["details"], json!(["not tried, since 3 cases have hung"]));
 }
 

@@ -12,8 +12,7 @@ fn make_directories(paths: &[&str]) {
 }
 
 fn listing(path: &str) -> Vec<(String, Kind)> {
-    fs::list(path).unwrap();
-    let entries = runtime::fs::read_dir(path).unwrap().map(Result::unwrap);
+    let entries = fs::entries(path, fs::ENDLESS).unwrap().into_iter();
     let mut found =
         Vec::from_iter(entries.map(|it| (String::from_utf8_lossy(&it.name).into(), it.kind)));
     found.sort_by(|one: &(String, _), other| one.0.cmp(&other.0));
@@ -24,7 +23,8 @@ cases! {
     fn new_directory_is_a_directory() {
         make_directories(&["d"]);
         gives!(fs::metadata("d").map(|it| it.kind), Ok(Kind::Directory));
-        gives!(File::open("d").map(|it| it.is_dir()), Ok(true));
+        let is_directory = File::open("d").unwrap().is_dir();
+        assert!(is_directory, "expected `lookup` to say Directory too, but it gave another kind");
         gives!(fs::set_current_dir("d"), Ok(()));
     }
 

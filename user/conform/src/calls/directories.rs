@@ -4,9 +4,9 @@ use super::recorded::{self as fs, File, gives, inode, names};
 use crate::support::{cases, in_child};
 use alloc::format;
 use alloc::vec::Vec;
-use runtime::Error;
 use runtime::fs::OpenMode;
 use runtime::io::{Read, Write};
+use runtime::{Bytes, Error};
 
 fn next(directory: &mut File) -> Option<Vec<u8>> {
     directory.next_name().unwrap()
@@ -90,7 +90,7 @@ cases! {
         fs::create_dir_all("d/e").unwrap();
         gives!(fs::remove("d"), Err(Error::NotEmpty));
         fs::remove("d/e").and_then(|()| fs::remove("d")).unwrap();
-        assert!(names(".").is_empty());
+        gives!(names("."), Vec::<Vec<u8>>::new());
     }
 
     fn names_can_be_removed_as_they_are_listed() {
@@ -115,9 +115,11 @@ cases! {
                 fs::create_file(format!("d/{}", seen.len()), 0).unwrap();
             }
             seen.push(name);
+            assert!(seen.len() < fs::ENDLESS, "the listing never ends");
         }
         for name in made.iter().skip(1).step_by(2) {
-            gives!(seen.iter().filter(|other| *other == name).count(), 1);
+            let (times, name) = (seen.iter().filter(|it| *it == name).count(), Bytes(name));
+            assert!(times == 1, "expected {name} once in the listing, but it came {times} times");
         }
     }
 

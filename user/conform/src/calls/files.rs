@@ -99,9 +99,10 @@ cases! {
         let modified = fs::metadata("f").unwrap().modified;
         // A file system that keeps no dates gives 0.
         let kept = if modified == 0 { Err(Error::Unsupported) } else { Ok(()) };
-        fs::note(format_args!("dates"), kept).unwrap();
-        // A folder of the host goes by the host's clock, which ours has read to the second.
-        assert!((before - 2..=Instant::now().unix_time() + 2).contains(&modified));
+        fs::record(format_args!("dates"), || kept).unwrap();
+        // A shared folder has the host's dates, and the guest's clock was set in whole seconds.
+        let present = before - 2..=Instant::now().unix_time() + 2;
+        assert!(present.contains(&modified), "expected a date in {present:?}, but got {modified}");
     }
 
     fn mode_and_times_are_kept() {

@@ -1,7 +1,7 @@
 //! Renaming, hard links and symbolic links.
 
 use super::recorded::{self as fs, File, gives, inode, names};
-use crate::support::{cases, exists, in_child};
+use crate::support::{cases, in_child};
 use runtime::Error;
 use runtime::fs::Kind;
 
@@ -31,7 +31,8 @@ cases! {
         let (open, mut bytes) = (File::open("old").unwrap(), [0; 3]);
         fs::rename("new", "old").unwrap();
         gives!((open.read_at(&mut bytes, 0), &bytes), (Ok(3), b"old"));
-        assert!(fs::read("old").unwrap() == b"new" && !exists("new"));
+        gives!(fs::read("old").unwrap(), b"new");
+        gives!(names("."), [b"old"]);
     }
 
     fn rename_replaces_only_its_own_kind() {

@@ -19,7 +19,9 @@ const CALLS: [fn(&str) -> Result<()>; 12] = [
     |path| fs::rename(path, "new"),
     |path| fs::hard_link(path, "new"),
     |path| fs::symlink("target", path),
-    |path| fs::note(format_args!("exec({path:?})"), Command::from_path(path).spawn()).map(drop),
+    |path| {
+        fs::record(format_args!("exec({path:?})"), || Command::from_path(path).spawn()).map(drop)
+    },
 ];
 
 #[track_caller]

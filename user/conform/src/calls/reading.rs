@@ -9,7 +9,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use alloc::{format, vec};
 use runtime::Error;
-use runtime::fs::Kind;
+use runtime::fs::{DirEntry, Kind};
 
 /// How much of a server is looked at: in each directory, in all, and of each file.
 const MAX_ENTRIES: usize = 2000;
@@ -18,13 +18,8 @@ const MAX_BYTES: usize = 20_000;
 
 /// A directory's entries: the name, the inode and the kind of each.
 fn entries(path: &str) -> Vec<(String, u32, Kind)> {
-    let listed = runtime::fs::read_dir(path).and_then(|all| {
-        let brief = |it: runtime::fs::DirEntry| (String::from_utf8(it.name), it.inode, it.kind);
-        all.take(MAX_ENTRIES).map(|entry| entry.map(brief)).collect::<runtime::Result<Vec<_>>>()
-    });
-    let count = listed.as_ref().map(Vec::len).map_err(|&error| error);
-    let listed = fs::note(format_args!("list({path:?})"), count).and(listed).unwrap();
-    listed.into_iter().filter_map(|(name, inode, kind)| Some((name.ok()?, inode, kind))).collect()
+    let brief = |it: DirEntry| Some((String::from_utf8(it.name).ok()?, it.inode, it.kind));
+    fs::entries(path, MAX_ENTRIES).unwrap().into_iter().filter_map(brief).collect()
 }
 
 /// The same for the top of the tree, by path. The root comes first.

@@ -5,10 +5,11 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::fmt::{Arguments, Debug};
 use runtime::abi::ipc::Handle;
-use runtime::fs::{Entry, Metadata, OpenMode, SeekFrom, Space};
+use runtime::fs::{DirEntry, Entry, Metadata, OpenMode, SeekFrom, Space};
 use runtime::io::{Read, Write};
 use runtime::ipc::Call;
 use runtime::{Bytes, Error, Result, env};
+use serde::{Deserialize, Serialize};
 
 /// Like `assert_eq!`, with what came first and what was expected second.
 #[macro_export]
@@ -24,6 +25,8 @@ pub use gives;
 
 /// How many letters of a long value are shown on either side of what matters.
 const SHOWN: usize = 70;
+/// No case makes this many names in one directory.
+pub const ENDLESS: usize = 10_000;
 
 /// Shows two values, and of long ones the part where they first differ.
 pub fn contrast(expected: &dyn Debug, came: &dyn Debug) -> String {
@@ -62,13 +65,47 @@ pub fn brief(value: &impl Debug) -> String {
     String::from_iter([&letters[..SHOWN], &['.'; 3], &letters[letters.len() - SHOWN..]].concat())
 }
 
-/// Reports a call. Only a case's own process has a link to the suite; its children have none.
-pub fn note<T: Debug>(call: Arguments, result: Result<T>) -> Result<T> {
+/// What the suite hears of a call. Only a case's own process has a link to it; its children have none.
+#[derive(Serialize, Deserialize)]
+pub enum News<'a> {
+    Asked(&'a str),
+    Came(&'a str),
+}
+
+fn tell(news: News) {
     if env::start().parent != Handle::NONE {
-        let line = format!("{} = {}", brief(&call), brief(&result));
-        Call::to(env::start().parent).send::<()>(&line.as_str()).unwrap();
+        Call::to(env::start().parent).send::<()>(&news).unwrap();
     }
+}
+
+/// Makes a call, and reports it with what `show` picks from its result. The suite hears of it
+/// first, so that it can name one that hangs.
+pub fn record_as<T, Shown: Debug>(
+    call: Arguments,
+    act: impl FnOnce() -> Result<T>,
+    show: impl FnOnce(&T) -> Shown,
+) -> Result<T> {
+    tell(News::Asked(&brief(&call)));
+    let result = act();
+    tell(News::Came(&brief(&result.as_ref().map(show))));
     result
+}
+
+pub fn record<T: Debug>(call: Arguments, act: impl FnOnce() -> Result<T>) -> Result<T> {
+    record_as(call, act, |value| Text(format!("{value:?}")))
+}
+
+/// Shown as it is, with no quotes.
+struct Text(String);
+
+impl Debug for Text {
+    fn fmt(&self, f: &mut core::fmt::Formatter) -> core::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+fn essentials(&Metadata { kind, inode, links, size, mode, .. }: &Metadata) -> Text {
+    Text(format!("{kind:?}, inode {inode}, {links} links, {size} bytes, mode {mode:o}"))
 }
 
 fn quoted(path: &impl AsRef<[u8]>) -> String {
@@ -80,8 +117,8 @@ macro_rules! recorded {
     ($(fn $name:ident($($path:ident),*; $($other:ident: $type:ty),*) -> $result:ty;)*) => {$(
         pub fn $name($($path: impl AsRef<[u8]>,)* $($other: $type),*) -> Result<$result> {
             let arguments: &[String] = &[$(quoted(&$path),)* $($other.to_string()),*];
-            let result = runtime::fs::$name($($path,)* $($other),*);
-            note(format_args!("{}({})", stringify!($name), arguments.join(", ")), result)
+            let act = || runtime::fs::$name($($path,)* $($other),*);
+            record(format_args!("{}({})", stringify!($name), arguments.join(", ")), act)
         }
     )*};
 }
@@ -97,45 +134,59 @@ recorded! {
     fn hard_link(original, link;) -> ();
     fn symlink(target, link;) -> ();
     fn read_link(path;) -> Vec<u8>;
-    fn metadata(path;) -> Metadata;
-    fn symlink_metadata(path;) -> Metadata;
     fn set_mode(path; mode: u16) -> ();
     fn set_times(path; time: i64) -> ();
     fn sync(;) -> ();
     fn drop_caches(;) -> ();
 }
 
+pub fn metadata(path: impl AsRef<[u8]>) -> Result<Metadata> {
+    let act = || runtime::fs::metadata(&path);
+    record_as(format_args!("metadata({})", quoted(&path)), act, essentials)
+}
+
+pub fn symlink_metadata(path: impl AsRef<[u8]>) -> Result<Metadata> {
+    let act = || runtime::fs::symlink_metadata(&path);
+    record_as(format_args!("symlink_metadata({})", quoted(&path)), act, essentials)
+}
+
 /// A file system that tells no size counts as one that leaves the call out.
 pub fn space() -> Result<Space> {
     let told = |space: Space| (space.blocks > 0).then_some(space).ok_or(Error::Unsupported);
-    note(format_args!("space()"), runtime::fs::space().and_then(told))
+    record(format_args!("space()"), || runtime::fs::space().and_then(told))
 }
 
 pub fn read(path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
-    let bytes = runtime::fs::read(&path);
-    let length = bytes.as_ref().map(Vec::len).map_err(|&error| error);
-    note(format_args!("read({})", quoted(&path)), length).and(bytes)
+    let show = |bytes: &Vec<u8>| Text(format!("{} bytes", bytes.len()));
+    record_as(format_args!("read({})", quoted(&path)), || runtime::fs::read(&path), show)
 }
 
 pub fn write(path: impl AsRef<[u8]>, bytes: impl AsRef<[u8]>) -> Result<()> {
-    let result = runtime::fs::write(&path, &bytes);
-    note(format_args!("write({}, {} bytes)", quoted(&path), bytes.as_ref().len()), result)
+    let act = || runtime::fs::write(&path, &bytes);
+    record(format_args!("write({}, {} bytes)", quoted(&path), bytes.as_ref().len()), act)
+}
+
+/// The first `most` entries of a directory, as they come.
+pub fn entries(path: &str, most: usize) -> Result<Vec<DirEntry>> {
+    let act = || runtime::fs::read_dir(path)?.take(most).collect();
+    let show = |entries: &Vec<DirEntry>| Text(format!("{} names", entries.len()));
+    record_as(format_args!("list({path:?})"), act, show)
 }
 
 /// The names in a directory, sorted.
 pub fn list(path: &str) -> Result<Vec<Vec<u8>>> {
-    let names = runtime::fs::read_dir(path)
-        .and_then(|entries| entries.map(|entry| Ok(entry?.name)).collect::<Result<Vec<_>>>());
-    let count = names.as_ref().map(Vec::len).map_err(|&error| error);
-    let mut names = note(format_args!("list({path:?})"), count).and(names)?;
+    let mut names = Vec::from_iter(entries(path, ENDLESS)?.into_iter().map(|entry| entry.name));
+    assert!(names.len() < ENDLESS, "the listing never ends");
     names.sort();
     Ok(names)
 }
 
+#[track_caller]
 pub fn names(path: &str) -> Vec<Vec<u8>> {
     list(path).unwrap()
 }
 
+#[track_caller]
 pub fn inode(path: &str) -> u32 {
     metadata(path).unwrap().inode
 }
@@ -150,60 +201,59 @@ impl File {
     }
 
     pub fn create(path: impl AsRef<[u8]>) -> Result<File> {
-        note(format_args!("create({})", quoted(&path)), runtime::fs::File::create(&path)).map(File)
+        record(format_args!("create({})", quoted(&path)), || runtime::fs::File::create(&path))
+            .map(File)
     }
 
     pub fn append(path: impl AsRef<[u8]>) -> Result<File> {
-        note(format_args!("append({})", quoted(&path)), runtime::fs::File::append(&path)).map(File)
+        record(format_args!("append({})", quoted(&path)), || runtime::fs::File::append(&path))
+            .map(File)
     }
 
     pub fn open_as(path: impl AsRef<[u8]>, mode: OpenMode) -> Result<File> {
-        let result = runtime::fs::File::open_as(&path, mode);
-        note(format_args!("open({}, {mode:?})", quoted(&path)), result).map(File)
-    }
-
-    fn note<T: Debug>(&self, call: Arguments, result: Result<T>) -> Result<T> {
-        note(format_args!("fd {}: {call}", self.0.fd().0), result)
+        let act = || runtime::fs::File::open_as(&path, mode);
+        record(format_args!("open({}, {mode:?})", quoted(&path)), act).map(File)
     }
 
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
-        let result = self.0.read_at(buffer, offset);
-        self.note(format_args!("read_at({} bytes, {offset})", buffer.len()), result)
+        let (fd, length) = (self.fd().0, buffer.len());
+        let act = || self.0.read_at(buffer, offset);
+        record(format_args!("fd {fd}: read_at({length} bytes, {offset})"), act)
     }
 
     pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<usize> {
-        let result = self.0.write_at(bytes, offset);
-        self.note(format_args!("write_at({} bytes, {offset})", bytes.len()), result)
+        let (fd, act) = (self.fd().0, || self.0.write_at(bytes, offset));
+        record(format_args!("fd {fd}: write_at({} bytes, {offset})", bytes.len()), act)
     }
 
     pub fn set_len(&self, size: u64) -> Result<()> {
-        self.note(format_args!("set_len({size})"), self.0.set_len(size))
+        record(format_args!("fd {}: set_len({size})", self.fd().0), || self.0.set_len(size))
     }
 
     pub fn seek(&mut self, to: SeekFrom) -> Result<u64> {
-        let result = self.0.seek(to);
-        self.note(format_args!("seek({to:?})"), result)
+        let fd = self.fd().0;
+        record(format_args!("fd {fd}: seek({to:?})"), || self.0.seek(to))
     }
 
     /// A directory's next name.
     pub fn next_name(&mut self) -> Result<Option<Vec<u8>>> {
-        let name = self.0.next_entry().map(|entry| entry.map(|Entry { name, .. }| name.to_vec()));
-        let shown = name.clone().map(|name| name.map(|name| Bytes(&name).to_string()));
-        self.note(format_args!("next_entry()"), shown).and(name)
+        let fd = self.fd().0;
+        let act = || Ok(self.0.next_entry()?.map(|Entry { name, .. }| name.to_vec()));
+        record(format_args!("fd {fd}: next_entry()"), act)
     }
 }
 
 impl Read for File {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
-        let result = self.0.read(buffer);
-        self.note(format_args!("read({} bytes)", buffer.len()), result)
+        let (fd, length) = (self.fd().0, buffer.len());
+        record(format_args!("fd {fd}: read({length} bytes)"), || self.0.read(buffer))
     }
 }
 
 impl Write for File {
     fn write(&mut self, bytes: &[u8]) -> Result<usize> {
-        let result = self.0.write(bytes);
-        self.note(format_args!("write({} bytes)", bytes.len()), result)
+        let fd = self.fd().0;
+        record(format_args!("fd {fd}: write({} bytes)", bytes.len()), || self.0.write(bytes))
     }
 }
 

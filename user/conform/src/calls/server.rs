@@ -61,9 +61,10 @@ fn refuses_new_files() {
 /// root if it can be, since the server may have no other.
 pub fn enter(program: &str, arguments: &[&str]) -> Result<()> {
     let arguments = Vec::from_iter(arguments.iter().map(|word| word.as_bytes()));
-    let mounted = system::start_server(program.as_bytes(), &arguments)
-        .and_then(|server| fs::mount(server, program.as_bytes(), MOUNT_POINT, false));
-    recorded::note(format_args!("mount({program:?})"), mounted)?;
+    recorded::record(format_args!("mount({program:?})"), || {
+        let server = system::start_server(program.as_bytes(), &arguments)?;
+        fs::mount(server, program.as_bytes(), MOUNT_POINT, false)
+    })?;
     fs::set_current_dir(MOUNT_POINT)?;
     let own = format!("case-{}", env::pid().0);
     if matches!(fs::read_dir(".")?.next(), Some(Ok(_))) && fs::create_dir(&own).is_ok() {

@@ -2,6 +2,7 @@
 //! if it needs a call that the file system leaves out. After a failure come its last calls, what was
 //! expected and what came.
 
+use super::recorded::News;
 use super::{basics, directories, ext, files, full, links, operations, paths, processes};
 use crate::support::{self, Case};
 use alloc::collections::VecDeque;
@@ -97,26 +98,52 @@ pub fn attempt(command: Command, patience: Duration) -> Outcome {
     let (verdict, details) = match ending {
         Ending::Exited(0) => (Verdict::Ok, Vec::new()),
         Ending::Killed => {
-            calls.push_back(format!("the next call had no answer in {} s", patience.as_secs()));
+            let silence = format!("no answer in {} s", patience.as_secs());
+            match calls.back_mut() {
+                Some(call) if call.ends_with(" = ") => *call += &silence,
+                _ => calls.push_back(format!("the next call had {silence}")),
+            }
             (Verdict::Failed, calls.into())
         }
         _ if calls.back().is_some_and(is_left_out) => {
             (Verdict::Unsupported, calls.pop_back().into_iter().collect())
         }
-        _ => (Verdict::Failed, calls.into_iter().chain(last_words(&errors)).collect()),
+        _ => {
+            let hint = calls.back().and_then(|call| hint(call)).map(String::from);
+            (Verdict::Failed, calls.into_iter().chain(last_words(&errors)).chain(hint).collect())
+        }
     };
     Outcome { verdict, details, has_hung: ending == Ending::Killed }
 }
 
+/// The file server refuses some answers without saying which rule they break.
+fn hint(call: &str) -> Option<&'static str> {
+    let lists = ["list(", "next_entry(", "current_dir("].iter().any(|name| call.contains(name));
+    call.ends_with("Nonsense))").then_some(match lists {
+        true => {
+            "`list` must give no `.` or `..`, no inode 0, and no entry whose `next` is the cursor \
+             that it was given"
+        }
+        false => {
+            "an inode is never 0, `..` is a directory, `describe` gives the inode that it was asked \
+             about, and `read` and `write` move no more than they were given"
+        }
+    })
+}
+
 /// Listens to a case until it ends, and returns its last calls. One that falls silent is killed.
 fn follow(case: Child, patience: Duration) -> (VecDeque<String>, Ending) {
-    let (mut inbox, mut calls): (Inbox<1024>, _) = (Inbox::default(), VecDeque::new());
+    let (mut inbox, mut calls) = (Inbox::<1024>::default(), VecDeque::<String>::new());
     loop {
         match inbox.next(Some(Instant::now() + patience)) {
             Event::Call(call) => {
                 let caller = call.caller;
-                calls.drain(..calls.len().saturating_sub(SHOWN - 1));
-                calls.extend(call.decode::<&str>().map(String::from));
+                match (call.decode(), calls.back_mut()) {
+                    (Ok(News::Asked(asked)), _) => calls.push_back(format!("{asked} = ")),
+                    (Ok(News::Came(came)), Some(last)) => *last += came,
+                    _ => {}
+                }
+                calls.drain(..calls.len().saturating_sub(SHOWN));
                 inbox.answer(caller, &Ok(()));
             }
             Event::Gone(_) => return (calls, case.wait().unwrap()),

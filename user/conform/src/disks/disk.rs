@@ -7,7 +7,8 @@ use alloc::vec::Vec;
 use alloc::{format, vec};
 use block::{Content, Link, Reply, Request, SECTOR, Sector, Transfer};
 use runtime::abi::Error::{PeerDead, TimedOut};
-use runtime::time::Duration;
+use runtime::protocol::drivers::HANG;
+use runtime::time::{Duration, Instant};
 use runtime::{Error, Result};
 
 /// Fills the window where a driver must not write.
@@ -43,7 +44,7 @@ pub fn placed(at: u64, count: u32) -> Transfer {
     transfer(at, count, (1 + at as usize % 251) * SECTOR)
 }
 
-fn shown(outcome: Result<Reply>) -> String {
+pub(super) fn shown(outcome: Result<Reply>) -> String {
     match outcome {
         Ok(reply) => format!("{reply:?}"),
         Err(Error::Kernel(PeerDead)) => "no answer: the process ended".into(),
@@ -88,9 +89,18 @@ impl Disk {
     }
 
     pub fn send(&mut self, request: Request) -> Result<Reply> {
-        let outcome = self.link.send(request, self.patience);
+        let start = Instant::now();
+        let outcome = self.send_quietly(request);
         self.note(format!("{request} = {}", shown(outcome)));
+        if outcome == Err(PeerDead.into()) && Instant::now() >= start + HANG {
+            let cause = "an endless loop, or much work under `compile --debug`";
+            self.note(format!("(after {HANG:?} with no progress it is ended as hung: {cause})"));
+        }
         outcome
+    }
+
+    pub(super) fn send_quietly(&self, request: Request) -> Result<Reply> {
+        self.link.send(request, self.patience)
     }
 
     pub fn gives(&mut self, request: Request, expected: Result<Reply>) -> Verdict {

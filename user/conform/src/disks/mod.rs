@@ -47,7 +47,9 @@ fn run(words: &str, other: fn(&str, &mut Disk) -> Verdict) -> Result<i32> {
         Some(part) => part(&mut disk),
         None => other(part, &mut disk),
     });
-    let say = |text: &str| text.lines().for_each(|it| system::log_error(format_args!("{it}")));
+    let say = |text: &str| {
+        text.lines().for_each(|it| system::log_error(format_args!("{}{it}", plan::MARK)))
+    };
     Ok(match verdict {
         Ok(()) => plan::PASSED,
         Err(Stop::Unsupported(why)) => {

@@ -1,6 +1,6 @@
 //! What each part asks of a driver or a layer, and what it expects.
 
-use super::disk::{Disk, Stop, UNTOUCHED, Verdict, placed, require, transfer};
+use super::disk::{Disk, Stop, UNTOUCHED, Verdict, placed, require, shown, transfer};
 use super::plan::{self, FLUSHES_BEFORE_FAILING, NEW, OLD, UNREADABLE, UNWRITABLE, pattern};
 use alloc::{format, vec};
 use block::{MAX_SECTORS, Reply, Request, SECTOR};
@@ -19,6 +19,7 @@ pub fn named(name: &str) -> Option<fn(&mut Disk) -> Verdict> {
         "restart" => restart,
         "far" => far,
         "many" => many,
+        "wrap-around" => wrap_around,
         "pieces" => pieces,
         "repeats" => repeats,
         "refusals" => refusals,
@@ -71,12 +72,22 @@ fn far(disk: &mut Disk) -> Verdict {
         return Err(Stop::Unsupported(format!("it offers only {sizes}")));
     }
     each_transfer(disk, |disk, at, count| disk.expect(at, count, OLD))?;
-    restart(disk)
+    writes(disk).and_then(|()| written(disk))
 }
 
 /// More than a ring or a queue of any of QEMU's devices holds.
 fn many(disk: &mut Disk) -> Verdict {
     (0..300).try_for_each(|at| disk.write(at, 1).and_then(|()| disk.expect(at, 1, NEW)))
+}
+
+/// More than a counter of 16 bits counts. Most are not looked at, since that would take longer.
+fn wrap_around(disk: &mut Disk) -> Verdict {
+    let request = Request::Read(placed(7001, 1));
+    for number in 1..=66_000 {
+        let came = disk.send_quietly(request);
+        require!(came == Ok(Reply::Done), "request {number} of one kind got {}", shown(came));
+    }
+    disk.expect(7002, 1, OLD)
 }
 
 /// What a sector holds must not depend on the transfer that it came in.

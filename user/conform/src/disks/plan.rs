@@ -11,6 +11,9 @@ pub const PASSED: u8 = 40;
 pub const FAILED: u8 = 41;
 pub const UNSUPPORTED: u8 = 42;
 
+/// What the suite's own lines in the log start with.
+pub const MARK: &str = "conform: ";
+
 /// The versions of a sector: what the host puts there, and what the guest writes over it.
 pub const OLD: u64 = 1;
 pub const NEW: u64 = 2;
