@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use disk::{Content, Drive};
 use vfs::Kind;
-use zerocopy::FromZeros;
+use zerocopy::{FromZeros, IntoBytes};
 
 use crate::layout::hash::Algorithm;
 use crate::layout::journal::{self, Header, JournalSuperblock};
@@ -345,7 +345,7 @@ fn make_journal(ext: &mut Ext<impl Drive>, blocks: u32) -> Result<()> {
     sb.uuid = ext.pool.geometry.uuid;
     ext.transaction(TRANSACTION_BLOCKS, |pool, _| {
         let first = inode.map_solid(pool, 0, 1)?.start;
-        pool.store.fresh(first, Content::Journal, 0, zerocopy::IntoBytes::as_bytes(&sb))?;
+        pool.store.fresh(first, Content::Journal, 0, sb.as_bytes())?;
         inode.store(pool)
     })?;
 

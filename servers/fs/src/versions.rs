@@ -3,7 +3,7 @@
 //! A request moves its word each time that it runs, and so also in the run that answers it.
 
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use runtime::memory::bulletin;
+use runtime::memory::{bulletin, tracing};
 use vfs::{Kind, Node};
 
 fn outdate(version: &AtomicU64) {
@@ -27,7 +27,7 @@ pub fn version_of(file: Node) -> u64 {
 
 /// Tells the clients whether a trace is running, which is to show all that they ask.
 pub fn announce_tracing(is_running: bool) {
-    bulletin().tracing.store(is_running.into(), Relaxed);
+    tracing().store(is_running, Relaxed);
 }
 
 /// Outdates all that any client has read ahead.

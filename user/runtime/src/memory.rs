@@ -31,6 +31,12 @@ pub fn bulletin() -> &'static Bulletin {
     unsafe { &*(BULLETIN as *const Bulletin) }
 }
 
+/// Whether a trace was running at the file server's last request. It follows the [`bulletin`].
+pub fn tracing() -> &'static AtomicBool {
+    // SAFETY: as for the bulletin, whose page has room for it. Only 0 and 1 are stored there.
+    unsafe { &*((BULLETIN + size_of::<Bulletin>() as u64) as *const AtomicBool) }
+}
+
 /// How many words of [`KEPT`] memory come before the bytes that [`take_kept`] gives.
 const KEPT_WORDS: usize = 64;
 static KEPT_IS_MAPPED: AtomicBool = AtomicBool::new(false);

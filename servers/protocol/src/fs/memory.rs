@@ -61,8 +61,6 @@ pub struct Bulletin {
     pub names: AtomicU64,
     /// Each covers the content and the attributes of some files.
     pub contents: [AtomicU64; 256],
-    /// Not 0 if a trace was running at the last request. Clients then send every request.
-    pub tracing: AtomicU64,
 }
 
 impl Bulletin {

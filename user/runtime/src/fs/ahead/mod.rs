@@ -41,7 +41,7 @@ fn content_version(inode: u32) -> u64 {
 }
 
 fn is_tracing() -> bool {
-    memory::bulletin().tracing.load(Relaxed) != 0
+    memory::tracing().load(Relaxed)
 }
 
 /// Answers a request of the current session, or has the server answer it.
