@@ -59,7 +59,10 @@ fn survives_cut(seed: u64, driver: &str) {
     let system = System::without_disk();
     let kind = ["ext3", "ext4"][(seed / 4 + seed / 2) as usize % 2];
     shell(&system, &format!("$SAPWOOD mkfs sapwood.img --size 16M --type {kind} >log")).ok();
-    let line = format!("mkdir work; cd work; churn {seed}");
+    // Every third cut falls among crashes of the file server, and their recoveries.
+    system
+        .write("/storm", "server crash; sleep 0.01\n".repeat(if seed % 3 == 2 { 9999 } else { 0 }));
+    let line = format!("mkdir work; cd work; sh /storm > /log 2>&1 & churn {seed}");
     let mut running =
         Running::start(system.install("churn").booter().args(["--driver", driver, "-c", &line]));
     let mut printed: String = (0..random.u32(4..16)).map(|_| running.line()).collect();
@@ -68,7 +71,7 @@ fn survives_cut(seed: u64, driver: &str) {
     let synced = (printed.matches('\n').count() as u64 - 1) * BATCH;
 
     let state = shell(&system, "cp sapwood.img copy.img; dumpe2fs -h copy.img 2>&1").ok();
-    assert!(state.contains("needs_recovery"), "{state}");
+    assert!(state.contains("needs_recovery") || seed % 3 == 2, "{state}");
     replay(&system.folder().join("copy.img"));
     system.ok("sync");
     system.fsck();

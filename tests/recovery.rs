@@ -1,5 +1,7 @@
 //! The file server dies, and nobody notices.
 
+#[path = "guest/pintos/mod.rs"]
+mod pintos;
 mod support;
 
 use sapwood::disk::Image;
@@ -113,13 +115,30 @@ fn a_program_from_the_disk_cannot_end_or_swap_the_server() {
     assert!(run.status == 1 && run.stderr.ends_with("not permitted\n"), "{run:?}");
 }
 
+#[test]
+fn the_code_of_running_programs_stays_on_the_shelf() {
+    let waiter = "bash -c 'echo; until ((SECONDS > 1)); do :; done; echo alive >&2'";
+    for end in ["kill fs", "server reset"] {
+        let system = System::new();
+        system.write("/busybox", std::fs::read("/usr/bin/busybox").unwrap());
+        let line = format!(
+            "{waiter} > up & bash -c 'until [ -s up ]; do :; done'; {end}; /busybox true; wait $!"
+        );
+        let run = system.run_with(&["--linux"], line);
+        assert!(run.status == 0 && run.stderr.ends_with("alive\n"), "{run:?}");
+    }
+}
+
 /// Crashes the servers `crashes` times under clients on the root disk, a second disk and `tmp`. The
-/// script `beside` runs in the background, and must end well.
+/// script `beside` and a Pintos program run in the background, and must end well.
 fn storm(system: &System, crashes: u64, seed: u64, beside: &str, boot_with: Boot) -> String {
     shell(system, "mke2fs -q -t ext4 two.img 64M > log").ok();
+    pintos::compile(system, "steady", "steady", &[]);
+    system.write("/steady", std::fs::read(system.folder().join("steady")).unwrap());
     system.write("/beside", beside);
     let line = format!(
-        "mount -t tmp /t; mount disk1 /d; sh beside & survivor {crashes} {seed} / / /t /d && wait $!"
+        "mount -t tmp /t; mount disk1 /d; mkdir p; cd p; /steady & pintos=$!; cd /; sh beside & \
+         survivor {crashes} {seed} / / /t /d && wait $! && wait $pintos"
     );
     let second = system.folder().join("two.img");
     let Boot { first, programs, .. } = boot(&line);
@@ -183,7 +202,7 @@ fn thirty_thousand_crashes_beside_git_and_sqlite_lose_nothing() {
         let system = with_released_program(disk_of(format));
         system.write("/real", REAL_PROGRAMS);
         let mounts = BootMount::for_linux().collect();
-        let boot = Boot { mounts, memory_mib: 256, ..Boot::default() };
+        let boot = Boot { mounts, ..Boot::default() };
         assert!(count(&storm(&system, 1000, seed, "/usr/bin/bash /real", boot), "rounds") > 0);
     };
     std::thread::scope(|scope| {

@@ -152,7 +152,8 @@ fn the_terminal_is_restored() {
 
 #[test]
 fn ctrl_c_ends_a_command_line_and_the_wait_for_gdb() {
-    for (arguments, sign) in [(&["-c", SAVE_AND_WAIT][..], "up"), (&["--gdb=0"], "in gdb, choose")] {
+    for (arguments, sign) in [(&["-c", SAVE_AND_WAIT][..], "up"), (&["--gdb=0"], "in gdb, choose")]
+    {
         let system = System::new();
         let mut terminal = Terminal::start(&system, &[&["--timeout", "180"], arguments].concat());
         terminal.expect(sign);

@@ -120,13 +120,16 @@ impl<D: Drive> Store<D> {
         // the blocks written home would be half of a transaction.
         self.device.flush()?;
         let mut block = Vec::new();
-        while let Some((&home, _)) = self.device.unreplayed.first_key_value() {
+        while let Some((&home, &LoggedCopy { at, escaped })) =
+            self.device.unreplayed.first_key_value()
+        {
+            // Copies of neighbouring blocks mostly lie side by side too.
+            let ahead = Run { start: at, len: READ_AHEAD.min(self.superblock.blocks - at.0) };
             block.clear();
-            block.extend_from_slice(self.device.read_ahead(
-                Run::single(home),
-                1,
-                Content::Other,
-            )?);
+            block.extend_from_slice(self.device.read_ahead(ahead, 1, Content::Journal)?);
+            if escaped {
+                block[..journal::MAGIC.len()].copy_from_slice(&journal::MAGIC);
+            }
             self.device.write(home, &block, Content::Other)?;
             self.device.unreplayed.remove(&home);
         }
