@@ -44,7 +44,7 @@ expect "the size of the archive" "$(tar -tf copy.tar | grep -vc '/$')" "$files"
 
 git init -q -b main tree
 printf '%s\n' '[user]' name=bench email=bench@example.com '[gc]' auto=0 '[maintenance]' auto=false \
-    >>tree/.git/config
+    '[core]' preloadIndex=false >>tree/.git/config
 for name in add commit status; do measure "git-$name" "$name"; done
 expect "the number of files in git" "$(git -C tree ls-tree -r HEAD | grep -c '')" "$files"
 expect "git's status" "$(<changes)" ""

@@ -54,7 +54,8 @@ impl Open {
     pub fn status(&self) -> Result<u32> {
         let own = self.flags & !(O_CLOEXEC | O_CREAT | O_EXCL | O_TRUNC | O_NOCTTY);
         match self.object {
-            Object::File(fd, _) if own & O_PATH == 0 => {
+            // Neither flag that another process could change means anything for a directory.
+            Object::File(fd, kind) if own & O_PATH == 0 && kind != Kind::Directory => {
                 Ok(own & !CHANGEABLE | served_flags(fd)? & CHANGEABLE)
             }
             _ => Ok(own),

@@ -20,9 +20,8 @@ pub struct Survey {
     path: Vec<u8>,
     /// The word for names when the survey began. `None` if there is no survey.
     names: Option<u64>,
-    /// How often the server has been asked since, and the hash of the last name.
+    /// How often the server has been asked since.
     misses: u32,
-    missed: u64,
     /// Where the listing goes on, unless it has ended.
     cursor: Option<u64>,
     records: Vec<u8>,
@@ -47,7 +46,6 @@ impl Survey {
             path: Vec::new(),
             names: None,
             misses: 0,
-            missed: 0,
             cursor: None,
             records: Vec::new(),
             index: HashTable::new(),
@@ -63,8 +61,7 @@ impl Survey {
         let hash = hash(name);
         let Some(&start) = self.index.find(hash, |&start| name_at(&self.records, start) == name)
         else {
-            // Asking about the same file again says nothing of its neighbours.
-            if core::mem::replace(&mut self.missed, hash) != hash && !is_tracing() {
+            if !is_tracing() {
                 self.misses += 1;
                 if (self.misses + 1).is_multiple_of(MISSES_PER_BATCH) {
                     self.cursor = self.cursor.and_then(|cursor| self.fetch(session, cursor));
