@@ -36,6 +36,8 @@ pub const PIPE_SIZE: usize = 64 * 1024;
 pub const COMPACTION_PAUSE: u64 = 4096;
 /// Files on the shelf.
 pub const MAX_COPIES: usize = 256;
+/// How much of a file one request copies there, so that it does not hold the server for long.
+pub const SHELVED_AT_ONCE: usize = 1 << 20;
 /// Locked ranges in all.
 pub const MAX_LOCKS: usize = 4096;
 

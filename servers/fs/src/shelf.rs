@@ -7,7 +7,7 @@
 //! file's version word stays the same.
 
 use crate::calls::Call;
-use crate::limits::MAX_COPIES;
+use crate::limits::{MAX_COPIES, SHELVED_AT_ONCE};
 use crate::server::Server;
 use crate::sessions::{OpenFile, SessionId};
 use crate::versions::outdate_content;
@@ -168,7 +168,11 @@ impl Server {
         // While the call waited, the file may have changed or the copy been pushed out.
         let copy = self.shelf.copies.iter_mut().find(|it| it.made == made && it.of.is_some());
         let Copy { spot, filled, .. } = copy.ok_or(Error::InUse)?;
+        let enough = *filled + SHELVED_AT_ONCE;
         while *filled < spot.length {
+            if *filled >= enough {
+                return Err(abi::Error::Busy.into());
+            }
             let wanted = self.buffer.len().min(spot.length - *filled);
             let count = system.read(node.inode, *filled as u64, &mut self.buffer[..wanted])?;
             if count == 0 {

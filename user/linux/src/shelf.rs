@@ -3,8 +3,7 @@
 use crate::Linux;
 use runtime::abi::memory::Region;
 use runtime::fs::{self, File, Kind};
-use runtime::ipc::Loan;
-use runtime::protocol::fs::{Fd, Reply, Request};
+use runtime::protocol::fs::Fd;
 
 /// A descriptor of the file server's, and the copy that it keeps in place. A child inherits both.
 pub type Pin = (Fd, Region);
@@ -16,8 +15,7 @@ impl Linux {
         if self.suspended.is_some() {
             return None;
         }
-        let reply = fs::request(&Request::Shelve { fd, pin: true }, Loan::None);
-        let Ok(Reply::Shelved { copy, pin: Some(pin) }) = reply else { return None };
+        let Ok((copy, Some(pin))) = fs::shelve(fd, true) else { return None };
         if !self.process.pins.contains(&(pin, copy)) {
             self.process.pins.push((pin, copy));
         }

@@ -230,7 +230,8 @@ pub enum Request<'a> {
     /// `cursor` on. It may leave any out. `Surveyed`, with the same cursor at the end.
     Survey { at: Place<'a>, cursor: u64 },
     /// Copies a file to public memory, unless it is there. The copy counts while the file's version
-    /// word stands still or, with `pin`, stays as it is until a new descriptor is closed. `Shelved`.
+    /// word stands still or, with `pin`, stays as it is until a new descriptor is closed. `Shelved`,
+    /// or `Busy` if a large file is not all there yet.
     Shelve { fd: Fd, pin: bool },
 }
 

@@ -40,11 +40,7 @@ fn open_previewed(path: &str) -> File {
 }
 
 fn pin(path: &str) -> Result<(Region, Fd)> {
-    let file = File::open(path)?;
-    match fs::request(&Request::Shelve { fd: file.fd(), pin: true }, Loan::None)? {
-        Reply::Shelved { copy, pin: Some(pin) } => Ok((copy, pin)),
-        other => panic!("{other:?}"),
-    }
+    fs::shelve(File::open(path)?.fd(), true).map(|(copy, pin)| (copy, pin.unwrap()))
 }
 
 const LOW: u64 = 0x1000_0000;

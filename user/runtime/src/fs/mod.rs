@@ -10,6 +10,7 @@ mod mounts;
 mod place;
 mod read_ahead;
 mod session;
+mod shelf;
 
 pub use dir::{Dir, DirEntry, Entry};
 pub use file::{File, pipe};
@@ -20,6 +21,8 @@ pub use protocol::fs::{Change, Details, Kind, Metadata, Mount, MountId, New, Ope
 pub use protocol::fs::{Place, Removal, SeekFrom, Space, Status};
 pub(crate) use session::fork;
 pub use session::{copy_session, reconnect, request, request_until, use_session};
+
+pub use shelf::shelve;
 
 use crate::io::{Read, Write};
 use crate::ipc::Loan;

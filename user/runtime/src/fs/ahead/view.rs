@@ -66,8 +66,7 @@ impl View {
             return None;
         }
         if self.reads * BYTES_PER_READ >= file.size {
-            let reply = session.send(&Request::Shelve { fd, pin: false }, Loan::None).ok()?;
-            let Reply::Shelved { copy, .. } = reply else { return None };
+            let (copy, _) = crate::fs::shelve(fd, false).ok()?;
             self.copy = Some(PublicView::new(copy).ok()?);
         }
         Some(())
