@@ -113,9 +113,23 @@ impl Server {
         if !change.accessed.iter().chain(&change.modified).all(vfs::Time::is_valid) {
             return Err(Error::InvalidArgument);
         }
-        let change = Change { mode: change.mode.map(|mode| mode & Change::PERMISSIONS), ..change };
-        let (node, _) = self.find(call, at)?;
+        let (node, kind) = self.find(call, at)?;
+        let mut mode = change.mode.map(|mode| mode & Change::PERMISSIONS);
+        if mode.is_none() && change.uid.or(change.gid).is_some() && kind != Kind::Directory {
+            let old = self.tree.system(node.mount)?.describe(node.inode)?.mode;
+            mode = Some(for_new_owner(old)).filter(|&new| new != old);
+        }
+        let change = Change { mode, ..change };
         outdate_content(node);
         self.tree.writable(node.mount)?.change(node.inode, &change).map(|()| Reply::Done)
     }
+}
+
+/// A file's mode once it has changed hands. It must not then run with its new owner's rights, as it
+/// would if Linux mounted the disk.
+fn for_new_owner(mode: u16) -> u16 {
+    const SET_USER: u16 = 0o4000;
+    const SET_GROUP: u16 = 0o2000;
+    const GROUP_RUNS: u16 = 0o010;
+    mode & !(SET_USER | if mode & GROUP_RUNS != 0 { SET_GROUP } else { 0 })
 }

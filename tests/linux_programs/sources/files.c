@@ -94,6 +94,16 @@ static void attributes(void) {
     times[1].tv_nsec = -5; SHOW(utimensat(AT_FDCWD, "f", times, 0));
     SHOW(utimensat(AT_FDCWD, "f", NULL, 0)); SHOW(stat("f", &st) + (labs(st.st_mtime - time(NULL)) < 60));
     SHOW(stat("h", &other) + (st.st_ino == other.st_ino && st.st_dev == other.st_dev));
+    SHOW(syscall(SYS_utime, "f", (long[]){5, 6})); SHOW(stat("f", &st) + st.st_atime * 10 + st.st_mtime);
+    SHOW(syscall(SYS_utimes, "f", (long[]){7, 8, 9, 10})); SHOW(stat("f", &st) + st.st_mtim.tv_nsec);
+    SHOW(syscall(SYS_futimesat, AT_FDCWD, "f", (long[]){7, 1000000, 9, 10}));
+    for (mode_t mode = 06744; mode < 06760; mode += 010) {
+        chmod("f", mode); SHOW(chown("f", getuid(), -1)); describe("f");
+        chmod("d", mode); SHOW(chown("d", -1, getgid())); describe("d");
+    }
+    int place = open("f", O_PATH);
+    SHOW(fchmod(place, 0)); SHOW(fchown(place, -1, -1)); SHOW(futimens(place, NULL));
+    SHOW(fcntl(place, F_SETFL, 0)); SHOW(fcntl(place, F_GETFL)); close(place);
 }
 
 static void listing(void) {

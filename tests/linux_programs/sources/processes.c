@@ -59,6 +59,12 @@ static void children(char *self) {
     for (int index = 0; index < 8; index++) show(refused[index], execve(refused[index], words, environment));
     SHOW(execve(self, NOWHERE, environment));
     IN_CHILD(execve("nested", words, environment));
+    IN_CHILD(SHOW(fexecve(open(self, O_RDONLY | O_CLOEXEC), words, environment)));
+    mkdir("links", 0777); symlink(realpath(self, NULL), "links/self");
+    IN_CHILD(int links = open("links", O_RDONLY);
+             SHOW(execveat(links, "self", words, environment, AT_SYMLINK_NOFOLLOW));
+             SHOW(execveat(links, "none", words, environment, 0)); SHOW(execveat(links, "self", words, environment, 0)));
+    SHOW(nice(0) == getpriority(PRIO_PROCESS, 0));
 }
 
 static void signals(void) {

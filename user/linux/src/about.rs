@@ -14,6 +14,8 @@ use zerocopy::{FromZeros, Immutable, IntoBytes};
 const RELEASE: &str = "6.1.0-sapwood";
 const NAME_ROOM: usize = 65;
 const UNLIMITED: u64 = u64::MAX;
+/// How `getpriority` tells a niceness of 0, which every process has.
+pub const USUAL_PRIORITY: u64 = 20;
 
 /// The limits that a program can change, each with its ceiling.
 #[derive(Clone, Serialize, Deserialize)]

@@ -25,7 +25,7 @@ macro_rules! named {
 const OPTIONAL: &[(u32, &str)] = named! {
     __NR_rseq __NR_clone3 __NR_statx __NR_mremap __NR_sendfile __NR_copy_file_range __NR_splice
     __NR_openat2 __NR_fchmodat2 __NR_timer_create __NR_getcpu __NR_pidfd_open __NR_preadv2
-    __NR_pwritev2 __NR_readahead __NR_sync_file_range __NR_getpriority
+    __NR_pwritev2 __NR_readahead __NR_sync_file_range
 };
 
 /// The same, but it is the file system that is said to lack them.
@@ -42,8 +42,8 @@ const MISSED: &[(u32, &str)] = named! {
     __NR_epoll_create1 __NR_eventfd __NR_eventfd2 __NR_signalfd4 __NR_timerfd_create
     __NR_inotify_init __NR_inotify_init1 __NR_memfd_create __NR_shmget __NR_semget __NR_msgget
     __NR_mq_open __NR_ptrace __NR_mount __NR_umount2 __NR_chroot __NR_unshare __NR_reboot
-    __NR_setgroups __NR_setpriority __NR_sched_setaffinity __NR_clock_settime __NR_settimeofday
-    __NR_execveat __NR_mlock __NR_mincore __NR_io_setup __NR_io_uring_setup __NR_utime __NR_utimes
+    __NR_setgroups __NR_sched_setaffinity __NR_clock_settime __NR_settimeofday
+    __NR_mlock __NR_mincore __NR_io_setup __NR_io_uring_setup
     __NR_getdents __NR_rt_sigqueueinfo __NR_personality __NR_capget __NR_seccomp __NR_syslog
 };
 

@@ -221,6 +221,30 @@ impl Linux {
 
     /// `utimensat`.
     pub fn set_times(&mut self, directory: u64, path: u64, times: u64, flags: u64) -> Outcome {
+        self.change_times(directory, path, self.optional(times)?, flags)
+    }
+
+    /// `futimesat`, which takes microseconds.
+    pub fn set_times_coarsely(&mut self, directory: u64, path: u64, times: u64) -> Outcome {
+        let finer = |[seconds, micro]: [i64; 2]| [seconds, micro.saturating_mul(1000)];
+        let times = self.optional::<[_; 2]>(times)?.map(|both| both.map(finer));
+        self.change_times(directory, path, times, 0)
+    }
+
+    /// `utime`.
+    pub fn set_times_in_seconds(&mut self, path: u64, times: u64) -> Outcome {
+        let times = self.optional::<[i64; 2]>(times)?.map(|both| both.map(|it| [it, 0]));
+        self.change_times(AT_FDCWD as u64, path, times, 0)
+    }
+
+    /// The times of the last access and the last change are in seconds and nanoseconds.
+    fn change_times(
+        &self,
+        directory: u64,
+        path: u64,
+        times: Option<[[i64; 2]; 2]>,
+        flags: u64,
+    ) -> Outcome {
         let [seconds, nanoseconds] = clocks::split(clocks::calendar(clocks::now()), 1);
         let time = |[given, fraction]: [i64; 2]| match u32::try_from(fraction) {
             Ok(UTIME_NOW) => {
@@ -230,11 +254,10 @@ impl Linux {
             Ok(nanoseconds @ ..1_000_000_000) => Ok(Some(Time { seconds: given, nanoseconds })),
             _ => fail(EINVAL),
         };
-        let [accessed, modified] =
-            self.optional(times)?.unwrap_or([[0, UTIME_NOW.into()]; 2]).map(time);
+        let [accessed, modified] = times.unwrap_or([[0, UTIME_NOW.into()]; 2]).map(time);
         let change = Change { accessed: accessed?, modified: modified?, ..Change::default() };
-        let target = if path == 0 {
-            self.resolve_open(directory)
+        let target = if path == 0 && directory as i32 != AT_FDCWD {
+            self.resolve_usable(directory)
         } else {
             self.resolve(directory, path, flags)
         };

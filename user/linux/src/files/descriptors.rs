@@ -114,6 +114,13 @@ impl Table {
         self.get(number).and_then(|open| require(open.flags & O_PATH == 0, EBADF).and(Ok(open)))
     }
 
+    /// The lowest that stands for this descriptor of the file server's.
+    pub fn number_of(&self, fd: Fd) -> Outcome {
+        let is_it = |open: &Open| matches!(open.object, Object::File(own, _) if own == fd);
+        let found = self.0.iter().position(|open| open.as_ref().is_some_and(is_it));
+        found.map(|number| number as u64).ok_or(Errno(EBADF))
+    }
+
     /// Every descriptor for this object.
     pub fn all_for(&mut self, object: Object) -> impl Iterator<Item = &mut Open> {
         self.0.iter_mut().flatten().filter(move |open| open.object == object)
@@ -207,6 +214,8 @@ impl Linux {
                 open.flags = open.flags & !O_CLOEXEC | ((value & FD_CLOEXEC) * O_CLOEXEC);
                 Ok(0)
             }
+            F_GETFL if open.flags & O_PATH != 0 => Ok(open.status()?.into()),
+            _ if open.flags & O_PATH != 0 => fail(EBADF),
             F_GETFL => Ok((open.status()? | O_LARGEFILE).into()),
             F_SETFL => {
                 open.flags = open.flags & !CHANGEABLE | value & CHANGEABLE;

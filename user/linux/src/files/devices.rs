@@ -5,7 +5,7 @@ use runtime::env;
 use runtime::fs::{Details, Kind, Metadata};
 use serde::{Deserialize, Serialize};
 
-pub const OWN_PROGRAM: &[u8] = b"/proc/self/exe";
+const OWN_PROGRAM: &[u8] = b"/proc/self/exe";
 /// The two folders that have a link for each descriptor.
 const DESCRIPTOR_FOLDERS: [&[u8]; 2] = [b"/proc/self/fd", b"/dev/fd"];
 const STANDARD_STREAMS: [&[u8]; 3] = [b"/dev/stdin", b"/dev/stdout", b"/dev/stderr"];

@@ -103,6 +103,11 @@ impl Linux {
         })
     }
 
+    /// The same, if the descriptor does more than name a place.
+    pub fn resolve_usable(&self, descriptor: u64) -> Outcome<Target<'static>> {
+        self.process.descriptors.usable(descriptor).and(self.resolve_open(descriptor))
+    }
+
     /// The file server's descriptor behind a usable one. A device fails with `otherwise`.
     fn served(&self, descriptor: u64, otherwise: u32) -> Outcome<(Fd, fs::Kind)> {
         match self.process.descriptors.usable(descriptor)?.object {

@@ -11,7 +11,7 @@ use linux_raw_sys::errno::*;
 use linux_raw_sys::general::*;
 use runtime::fs::{self, Kind, New, Place, Removal};
 use runtime::protocol::fs::Request;
-use runtime::{Error, Result};
+use runtime::{Error, Result, process};
 
 /// Linux follows this many links in one path.
 const MAX_LINKS: usize = 40;
@@ -176,6 +176,18 @@ impl Linux {
             };
         let target = &target[..target.len().min(room as usize)];
         self.give(to, target).and(Ok(target.len() as u64))
+    }
+
+    /// The path of the program that `execveat` is given.
+    pub fn program_at(&self, directory: u64, path: u64, flags: u64) -> Outcome<Vec<u8>> {
+        let target = self.resolve(directory, path, flags)?;
+        let Target::Served(at) = target else { return fail(EACCES) };
+        require(at.follow || at.path.0.is_empty() || fs::read_link_at(at).is_err(), ELOOP)?;
+        match (at.from, at.path.0) {
+            (None, path) => Ok(process::locate(path)?),
+            (Some(fd), b"") => self.path_of_open(self.process.descriptors.number_of(fd)?),
+            (Some(fd), path) => Ok([&fs::path_of(Place::open(fd))?[..], b"/", path].concat()),
+        }
     }
 
     /// The file server knows no file's path, so this is the one that it was opened by, if that

@@ -8,7 +8,7 @@ use super::load::Image;
 use crate::Linux;
 use crate::errno::{Errno, Outcome, fail, require};
 use crate::files::descriptors::Object;
-use crate::files::devices::{self, Device};
+use crate::files::devices::Device;
 use crate::limits::{MAX_ARGUMENTS, MAX_SCRIPTS};
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -115,12 +115,8 @@ impl Linux {
         }
     }
 
-    /// `execve`.
-    pub fn execute(&mut self, path: u64, arguments: u64, environment: u64) -> Outcome {
-        let path = match self.path(path)? {
-            devices::OWN_PROGRAM => self.process.executable.clone(),
-            path => process::locate(path)?,
-        };
+    /// `execve` and `execveat`.
+    pub fn execute(&mut self, path: Vec<u8>, arguments: u64, environment: u64) -> Outcome {
         let mut room = MAX_ARGUMENTS;
         let (mut arguments, environment) =
             (self.words(arguments, &mut room)?, self.words(environment, &mut room)?);
