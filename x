@@ -8,7 +8,7 @@ build_packages=(gcc libc6-dev)
 run_packages=(qemu-system-x86)
 test_packages=(dash diffutils e2fsprogs fdisk util-linux mount gdb dosfstools qemu-utils chromium
     busybox-static)
-long_packages=(git man-db zsh fish make sqlite3 python3 vim nano less)
+long_packages=(git man-db zsh fish make sqlite3 python3 vim-tiny nano less)
 
 usage() {
     cat <<'END'

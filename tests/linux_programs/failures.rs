@@ -19,7 +19,10 @@ fn call_that_is_out_of_scope_fails_and_is_named() {
 #[test]
 fn program_reaches_no_server_port_or_foreign_memory() {
     let system = prepare("ext3", &compile("hostile"));
-    let text = system.ok("in/hostile rights");
+    // Standard error may tell of the child that wrecks its own library.
+    let run = system.run("in/hostile rights");
+    assert_eq!(run.status, 0, "{run:?}");
+    let text = run.text();
     let results: Vec<_> = text.lines().flat_map(|line| line.rsplit(' ').next()).collect();
     assert_eq!(
         results,

@@ -21,7 +21,8 @@ fn settings_keys_and_signals_reach_a_program() {
         "sh -c 'trap \"echo caught; exit\" INT; echo spinning; while :; do :; done'\r",
         "\nspinning",
     );
-    terminal.press(CTRL_C, "caught\nash>");
+    terminal.show(CTRL_C, "\ncaught\n");
+    terminal.press("", "\nash>");
     // Holding the key down ends a program that ignores it, and the shell gets a sane terminal back.
     terminal.press("trap '' INT; stty raw -echo; echo -n deaf; sleep 999\r", "\ndeaf");
     terminal.hold(CTRL_C, "^C\nsapwood:/$");
@@ -39,7 +40,7 @@ fn editors_pager_and_prompts_work() {
     terminal.press("PS1='bash>' bash --norc\r", "\nbash>");
     terminal.press("echo bc\x1b[D\x1b[Da\r", "\nabc\nbash>");
 
-    terminal.show("vi -u NONE f\r", "\n~\n~");
+    terminal.show("vim.tiny -u NONE f\r", "\n~\n~");
     terminal.show("ione\rtwo\x1b", "one\ntwo\n~");
     terminal.press("kx:wq\r", "bash>");
     terminal.show("nano f\r", "Read 2 lines");

@@ -36,7 +36,8 @@ static void random_calls(int children) {
         SYS_clone, SYS_munmap, SYS_mprotect, SYS_brk, SYS_arch_prctl, SYS_rt_sigreturn, SYS_rt_sigaction,
         SYS_rt_sigprocmask, SYS_rt_sigsuspend, SYS_alarm, SYS_setitimer, SYS_ppoll, SYS_pselect6, SYS_rt_sigtimedwait};
     static const char *paths[] = {"a", "b", "a/b", ".", "", "a/", "/dev/null", "/proc/self/fd/4", "/dev/fd/3/a"};
-    static long arena[4096];
+    /* Apart from the program's variables, which a long result would overwrite. */
+    long *arena = mmap(NULL, 32768, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     int failed = 0;
     for (int seed = 0; seed < children; seed++) {
         pid_t child = fork();
