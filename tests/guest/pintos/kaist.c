@@ -41,6 +41,20 @@ int dup2(int old, int new) { return CALL(22, old, new, 0, 0, 0); }
 
 static char *const MAP = (char *)0x20000000;
 
+static long sectors_read(void) {
+    long count;
+    __asm__ volatile("int $0x43" : "=a"(count));
+    return count;
+}
+
+static void first_write_reads_nothing(void) {
+    CHECK(create("first", 9));
+    int fd = open("first");
+    long before = sectors_read();
+    CHECK(write(fd, "123456789", 9) == 9 && before > 0 && sectors_read() == before);
+    close(fd);
+}
+
 static void descriptors(int fd) {
     CHECK(dup2(fd, 5000) == 5000 && dup2(77, 3) == -1 && dup2(fd, -1) == -1 && dup2(fd, fd) == fd);
     seek(5000, 2);
@@ -86,6 +100,7 @@ static int replaced(void) {
 void _start(int argc, char **argv) {
     CHECK(!argv[argc] && (long)__builtin_frame_address(0) % 16 == 0 && (long)argv >> 12 == 0x4747f);
     if (argc == 2) exit(replaced() ? 42 : 1);
+    first_write_reads_nothing();
     CHECK(mkdir("d") && create("d/f", 5000) && symlink("d", "link") == 0 && symlink("d", "d") == -1);
     int fd = open("link/f");
     descriptors(fd);

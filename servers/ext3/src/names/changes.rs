@@ -37,6 +37,8 @@ impl Names {
                 inode.start_map(&pool.geometry);
                 if new.size > 0 {
                     inode.resize(pool, new.size)?;
+                    // As in Pintos, filling a file that was made with a size waits for no read.
+                    pool.expect_allocation()?;
                 }
             }
             Kind::Directory => inode = Directory::start(pool, inode, dir.inode.no)?,

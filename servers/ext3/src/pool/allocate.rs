@@ -97,6 +97,13 @@ impl<D: Drive> Pool<D> {
         Err(Error::NoSpace)
     }
 
+    /// Reads the bitmap that the next blocks will come from.
+    pub fn expect_allocation(&mut self) -> Result<()> {
+        let (group, _) = self.allocator.sweep;
+        let mut descriptor = self.descriptor(group)?;
+        self.bitmap(group, &mut descriptor, Bitmap::Blocks).map(drop)
+    }
+
     fn allocate_in_group(&mut self, group: u32, from: u32, most: u32) -> Result<Option<Run>> {
         let mut descriptor = self.descriptor(group)?;
         if descriptor.free_blocks == 0 {
