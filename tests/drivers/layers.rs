@@ -122,16 +122,17 @@ fn a_power_cut_drops_unflushed_writes_and_keeps_what_was_synced() {
 fn seeded_errors_repeat_and_delays_delay() {
     let system = System::with_size(SIZE);
     system.ok(each(20, "echo # > #"));
-    let failures = |seed: u32| {
-        let push = format!("driver push faulty read-errors=30 delay=100 seed={seed}");
-        let started = std::time::Instant::now();
-        let run = system.run(format!("{push}; {}", each(20, "cat #")));
-        assert!(started.elapsed().as_millis() > 500);
+    let read_all =
+        |faults: &str| system.run(format!("driver push faulty {faults}; {}", each(20, "cat #")));
+    let [first, again, other] = [1, 1, 2].map(|seed| {
+        let run = read_all(&format!("read-errors=30 seed={seed}"));
         assert!(!run.stdout.is_empty() && run.stderr.contains("input/output error"), "{run:?}");
         run.text()
-    };
-    assert_eq!(failures(1), failures(1));
-    assert_ne!(failures(1), failures(2));
+    });
+    assert!(first == again && first != other, "{first:?} {again:?} {other:?}");
+    let started = std::time::Instant::now();
+    assert!(read_all("delay=100").ok().as_bytes() == numbers(20));
+    assert!(started.elapsed().as_millis() > 500);
 }
 
 #[test]

@@ -56,6 +56,7 @@ fn nor_do_flushes_that_all_take_17_seconds_or_one_of_55() {
 }
 
 #[test]
+#[ignore = "long"]
 fn the_launcher_waits_for_a_disk_that_is_still_saving() {
     let system = System::new();
     let script = slow(&system, "flush", 14, 1);

@@ -60,13 +60,24 @@ fn a_server_that_crashes_fails_those_cases_alone_and_cannot_print_itself_a_pass(
     }
 }
 
-#[test]
-fn a_server_that_hangs_is_given_up_on() {
+/// The cases of a server that never answers.
+fn hanging(options: &[&str]) -> Value {
     let code = "runtime::time::sleep(core::time::Duration::MAX);";
-    let text = spoiled(SQUARES, "serve(Squares)", code, &["--patience", "1", "--json"]);
-    let report: Value = serde_json::from_str(&text).unwrap();
-    assert_eq!(report["cases"][0]["details"], json!([r#"mount("./bad") = no answer in 1 s"#]));
-    assert_eq!(report["cases"][5]["details"], json!(["not tried, since 3 cases have hung"]));
+    let options = [&["--patience", "1", "--json"], options].concat();
+    let report = spoiled(SQUARES, "serve(Squares)", code, &options);
+    serde_json::from_str::<Value>(&report).unwrap()["cases"].take()
+}
+
+#[test]
+fn a_call_that_hangs_is_named_and_given_up_on() {
+    let cases = hanging(&["--only", "listing_has_no_name_twice"]);
+    assert_eq!(cases[0]["details"], json!([r#"mount("./bad") = no answer in 1 s"#]));
+}
+
+#[test]
+#[ignore = "long"]
+fn after_three_hangs_the_rest_are_not_tried() {
+    assert_eq!(hanging(&[])[5]["details"], json!(["not tried, since 3 cases have hung"]));
 }
 
 #[test]

@@ -71,6 +71,7 @@ fn directories_has_a_solution_and_catches_mistakes() {
                 "expected Err(Exists), but got Ok(())",
             ),
             ("b\"..\" => dir.parent", "b\"..\" => Some(ROOT)", "4", "metadata(\"a/b/..\") = Ok("),
+            ("it.serial > from", "it.serial >= from", "5", "no entry whose `next` is the cursor"),
             ("2 + below.count() as u16", "2", "6", "expected 4, but got 2"),
             (
                 "!self.get(inode)?.names.is_empty()",
@@ -120,6 +121,25 @@ fn driver_has_a_solution_and_catches_mistakes() {
                 "memory.write(16 * index + 13",
                 "2",
                 "from request, mistake.rs:",
+            ),
+        ],
+    );
+}
+
+#[test]
+#[ignore = "long"]
+fn driver_catches_mistakes_that_take_long_or_stop_the_machine() {
+    solved(
+        DRIVER,
+        &[],
+        &[
+            (" % self.size", "", "5", "failed      more_than_65536_requests_work"),
+            ("self.submitted.wrapping_add(1)", "self.submitted + 1", "5", "add with overflow"),
+            (
+                "buffer.physical()",
+                "if index == 1 { 1 << 20 } else { buffer.physical() }",
+                "3",
+                "was the device given a wrong address?",
             ),
         ],
     );
