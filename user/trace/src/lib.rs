@@ -1,6 +1,6 @@
 //! Traces, for the guest and the launcher alike. `docs/tracing.md` is the manual.
 //!
-//! The [`Recorder`] turns the kernel's ring into a trace [`file`]. A [`Story`] is such a file read
+//! The [`Recorder`] turns the kernel's ring into a trace [`mod@file`]. A [`Story`] is such a file read
 //! back, with each reply matched to its call and each message to its cause. [`decode`] says what
 //! a message means, and [`text`] prints it.
 
