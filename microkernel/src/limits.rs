@@ -24,5 +24,5 @@ pub const MAX_TRACE_PAGES: u64 = 1024;
 /// A system call fills or copies this many pages at most before it lets interrupts in. Under
 /// software emulation that takes about half a millisecond.
 pub const PIECE_PAGES: u64 = 64;
-/// The size of the supervisor's stack.
-pub const SUPERVISOR_STACK: u64 = 128 * 1024;
+/// The size of the supervisor's stack. Code that is built for gdb has far larger frames.
+pub const SUPERVISOR_STACK: u64 = if cfg!(debug_assertions) { 448 * 1024 } else { 128 * 1024 };

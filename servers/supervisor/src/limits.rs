@@ -9,10 +9,10 @@ pub const MAX_PROCESSES: usize = 504;
 /// How many of those only the first process can start.
 pub const RESERVED_PROCESSES: usize = 8;
 
-/// A program's stack.
-pub const PROGRAM_STACK: u64 = 64 << 10;
+/// A program's stack. Code that is built for gdb has far larger frames.
+pub const PROGRAM_STACK: u64 = if cfg!(debug_assertions) { 256 << 10 } else { 64 << 10 };
 /// A server's or a driver's stack.
-pub const SERVER_STACK: u64 = 256 << 10;
+pub const SERVER_STACK: u64 = if cfg!(debug_assertions) { 448 << 10 } else { 256 << 10 };
 /// The heap that a program starts with, so that a small one runs even when memory is short.
 pub const FIRST_HEAP: u64 = 8 * PAGE;
 
