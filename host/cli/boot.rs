@@ -3,7 +3,7 @@
 use super::values::{self, Disk};
 use crate::disk::Image;
 use crate::machine::shares::{self, BootMount};
-use crate::machine::{self, Accelerator, Boot, Console, MAX_DISKS, qemu, terminal};
+use crate::machine::{self, Accelerator, Boot, Console, FAILED, MAX_DISKS, qemu, terminal};
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueHint;
 use protocol::drivers::{MAX_LAYERS, MAX_OWN_DRIVER};
@@ -106,7 +106,13 @@ pub fn run(args: Args) -> Result<u8> {
         ..Boot::default()
     };
     boot.first.extend(args.line.into_iter().flat_map(|line| [b"-c".into(), line.into_vec()]));
-    Ok(machine::run(&image, boot, Console::standard(interactive))?.status())
+    let suspects = Vec::from_iter(boot.programs.iter().map(|(path, _)| path.clone()));
+    let outcome = machine::run(&image, boot, Console::standard(interactive))?;
+    // What the system has said about the disk is only what it saw through these.
+    for path in suspects.iter().filter(|_| outcome.status() == FAILED) {
+        crate::say(format_args!("the fault may lie in {path}; `sapwood check` judges it"));
+    }
+    Ok(outcome.status())
 }
 
 /// A driver or a layer from the host. The supervisor judges the rest of its format.

@@ -40,6 +40,15 @@ fn a_driver_from_the_host_boots_the_system_and_a_bad_file_is_named() {
 }
 
 #[test]
+fn a_boot_that_fails_under_a_users_driver_names_it() {
+    let system = System::with_size(8 << 20);
+    std::fs::write(system.folder().join("blind"), program("disks")).unwrap();
+    let run = system.run_with(&["--driver", "./blind"], "true");
+    let advice = "sapwood: the fault may lie in ./blind; `sapwood check` judges it\n";
+    assert!(run.status == 125 && run.stderr.ends_with(advice), "{run:?}");
+}
+
+#[test]
 fn the_manual_lists_that_driver_as_it_is() {
     assert!(include_str!("../../docs/drivers.md").contains(&format!("```rust\n{LISTING}```\n")));
     assert!(LISTING.lines().count() < 100);

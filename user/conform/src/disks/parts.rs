@@ -85,7 +85,7 @@ fn wrap_around(disk: &mut Disk) -> Verdict {
     let request = Request::Read(placed(7001, 1));
     for number in 1..=66_000 {
         let came = disk.send_quietly(request);
-        require!(came == Ok(Reply::Done), "request {number} of one kind got {}", shown(came));
+        require!(came == Ok(Reply::Done), "read number {number} got {}", shown(came));
     }
     disk.expect(7002, 1, OLD)
 }
