@@ -7,11 +7,16 @@ use std::collections::BTreeSet;
 use std::io::BufRead;
 use std::net::TcpListener;
 use std::path::Path;
+use std::process::Command;
 
 /// Boots, runs the gdb command that the launcher prints with more commands, and returns both ends.
 /// `$SYMBOLS` in a command stands for the folder of symbols.
 fn debug(system: &System, line: &str, commands: &[&str]) -> (Run, Run) {
-    let mut running = Running::start(system.booter().args(["--gdb=0", "-c", line]));
+    debug_with(system, system.booter(), line, commands)
+}
+
+fn debug_with(system: &System, mut booter: Command, line: &str, commands: &[&str]) -> (Run, Run) {
+    let mut running = Running::start(booter.args(["--gdb=0", "-c", line]));
     let mut advice = String::new();
     running.stderr.read_line(&mut advice).unwrap();
     let command = advice.trim_end().strip_prefix("sapwood: waiting for: ").expect(&advice);
@@ -42,6 +47,33 @@ fn gdb_stops_in_the_kernel_and_in_a_server_by_name() {
         assert!(gdb.text().lines().any(stop), "{gdb:?}");
     }
     assert_eq!((run.status, &*run.text()), (0, "/\n"), "{run:?}");
+}
+
+/// What `./x run --debug` boots. It is built apart, since other tests are using the launcher.
+#[test]
+#[ignore = "long"]
+fn the_system_built_for_gdb_works_and_shows_a_servers_variables_and_callers() {
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).join("debug-system");
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--quiet", "--locked", "--features", "debug-guest", "--target-dir"]);
+    capture(cargo.arg(&target), b"").ok();
+
+    let (system, mut booter) = (System::new(), Command::new(target.join("debug/sapwood")));
+    booter.current_dir(system.folder()).args(["--timeout", "600"]);
+    let commands = [
+        "process fs",
+        "break fs::server::Server::mkdir",
+        "continue",
+        "print self.committing",
+        "backtrace",
+        "detach",
+    ];
+    let line = "mkdir a; mount -t tmp a; seq 9 > a/f; driver swap nvme; kill fs; wc -l < a/f";
+    let (gdb, run) = debug_with(&system, booter, line, &commands);
+    for words in ["$1 = false\n", " in fs::serve (", " in fs::main ("] {
+        assert!(gdb.text().contains(words), "{words}: {gdb:?}");
+    }
+    assert_eq!((run.status, &*run.text()), (0, "9\n"), "{run:?}");
 }
 
 const COUNTER: &str = r#"
