@@ -78,7 +78,8 @@ fn run_part(part: &str, driver: &str, machine: Boot) -> (Run, Vec<u8>) {
 fn ahci_never_resets_while_a_dead_drivers_write_is_pending() {
     let (log, mut machine) = (tempfile::NamedTempFile::new().unwrap(), disks::throttled());
     machine.qemu_arguments.extend(["-D".into(), log.path().display().to_string()]);
-    for event in ["ahci_reset", "ide_exec_cmd", "ahci_cmd_done"] {
+    // Later versions of QEMU call the second `ide_bus_exec_cmd`.
+    for event in ["ahci_reset", "ide_*exec_cmd", "ahci_cmd_done"] {
         machine.qemu_arguments.extend(["-trace".into(), event.into()]);
     }
     run_part("abandon", "ahci", machine);
