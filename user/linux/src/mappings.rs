@@ -42,7 +42,7 @@ fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
 
 /// The pages from an aligned address on. Fails with `beyond` if no program can have them.
 fn pages_from(address: u64, length: u64, beyond: u32) -> Outcome<Range<u64>> {
-    require(address % PAGE == 0, EINVAL)?;
+    require(address.is_multiple_of(PAGE), EINVAL)?;
     foreign::pages(address, length).ok_or(Errno(beyond))
 }
 
@@ -95,7 +95,7 @@ impl Linux {
         flags: u32,
         (descriptor, offset): (u64, u64),
     ) -> Outcome {
-        require(length > 0 && offset % PAGE == 0 && flags & MAP_TYPE != 0, EINVAL)?;
+        require(length > 0 && offset.is_multiple_of(PAGE) && flags & MAP_TYPE != 0, EINVAL)?;
         require(offset.saturating_add(length) <= i64::MAX as u64, ENOMEM)?;
         let file = if flags & MAP_ANONYMOUS == 0 { self.file_to_map(descriptor)? } else { None };
         let (access, shared) = (self.access_for(protection)?, flags & MAP_SHARED != 0);

@@ -36,6 +36,7 @@ pub struct Invocation {
 }
 
 /// What an invocation turns out to run.
+#[allow(clippy::large_enum_variant, reason = "it lives on the stack for one call")]
 enum Program {
     Linux(Image),
     Other,
