@@ -38,7 +38,8 @@ impl Launch<'_> {
                 self.spawn_as(shell, streams).map_err(failed)
             }
             Start::Foreign(interpreter) => {
-                let why = format_args!("it needs {}, which is missing", Bytes(interpreter));
+                let interpreter = Bytes(interpreter);
+                let why = format_args!("it needs {interpreter}, which is missing");
                 Err(Failure::with(CANNOT_RUN, name, why))
             }
             Start::Binary => Err(failed(error)),
