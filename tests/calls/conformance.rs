@@ -43,27 +43,33 @@ fn the_writable_example_conforms_in_all_that_it_supports() {
 }
 
 /// The suite is on the root disk, since only the launcher's command line has these options.
-fn with_options(system: &System, options: &[&str], line: &str) {
+fn with_options(system: &System, options: &[&str], line: &str) -> Run {
     let options = [&["--timeout", "900"], options].concat();
-    all_ok(capture(system.install("checks").launcher().args(options).args(["-c", line]), b""));
+    capture(system.install("checks").launcher().args(options).args(["-c", line]), b"")
 }
 
 fn on_second_disk(size: u64, groups: &str) {
     let second = System::with_size(size);
     let disk = second.disk();
     let options = ["--disk", "sapwood.img", "--disk", disk.to_str().unwrap()];
-    with_options(
-        &System::new(),
-        &options,
-        &format!("mount disk1 /d && checks conform /d {groups}"),
-    );
+    let line = format!("mount disk1 /d && checks conform /d {groups}");
+    all_ok(with_options(&System::new(), &options, &line));
     second.fsck();
 }
 
 fn on_shared_folder(groups: &str) {
     let system = System::new();
     std::fs::create_dir(system.folder().join("folder")).unwrap();
-    with_options(&system, &["--share", "folder"], &format!("checks conform /host {groups}"));
+    let run =
+        with_options(&system, &["--share", "folder"], &format!("checks conform /host {groups}"));
+    // These cases count the free inodes, which other programs on the host take and give back.
+    let counting = ["removed_file_is_freed_at_its_last_close", "hold"];
+    let is_judged =
+        |line: &&str| !line.starts_with(' ') && !counting.iter().any(|name| line.ends_with(name));
+    let report = run.text();
+    let verdicts: Vec<_> = report.lines().filter(is_judged).collect();
+    assert!(run.status <= 1 && verdicts.len() > 20, "{run:?}");
+    assert!(verdicts.iter().all(|line| line.starts_with("ok ")), "{run:?}");
 }
 
 #[test]
