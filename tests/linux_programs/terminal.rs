@@ -44,7 +44,8 @@ fn editors_pager_and_prompts_work() {
     terminal.show("ione\rtwo\x1b", "one\ntwo\n~");
     terminal.press("kx:wq\r", "bash>");
     terminal.show("nano f\r", "Read 2 lines");
-    terminal.show("new \x03", "line");
+    terminal.show("new ", "\nnew on");
+    terminal.show(CTRL_C, "[ line");
     terminal.show("\x0f", "File Name to Write");
     terminal.show("\r", "Wrote 2 lines");
     terminal.press("\x18", "bash>");
@@ -60,7 +61,8 @@ fn editors_pager_and_prompts_work() {
     terminal.press("print('spinning'); any(0 for _ in iter(int, 1))\r", "\nspinning");
     terminal.press(CTRL_C, "\nKeyboardInterrupt\n>>>");
     terminal.press(CTRL_D, "\nbash>");
-    terminal.press("exit\r", PROMPT);
+    // Python ends by SIGINT if its last statement did, and a bare `exit` would pass that on.
+    terminal.press("exit 0\r", PROMPT);
     assert_eq!(terminal.leave(CTRL_D), 0);
     system.fsck();
 }
