@@ -161,10 +161,10 @@ cases! {
     }
 
     fn depth_has_no_limit_of_its_own() {
-        let top = fs::current_dir().unwrap();
-        for _ in 0..600 {
-            fs::create_dir("level-nine").and_then(|()| fs::set_current_dir("level-nine")).unwrap();
+        let (top, level) = (fs::current_dir().unwrap(), b"/one-of-the-levels-of-a-path-that-is-long");
+        for _ in 0..150 {
+            fs::create_dir(&level[1..]).and_then(|()| fs::set_current_dir(&level[1..])).unwrap();
         }
-        gives!(fs::current_dir().unwrap(), [top, b"/level-nine".repeat(600)].concat());
+        gives!(fs::current_dir().unwrap(), [top, level.repeat(150)].concat());
     }
 }
