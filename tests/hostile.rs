@@ -113,7 +113,7 @@ fn attack(seed: u32, calls: u32, memory_mib: u32) {
 
 #[test]
 fn random_calls_harm_nobody() {
-    attack(1, 20_000, 128);
+    attack(1, 20_000, 256);
 }
 
 #[test]
