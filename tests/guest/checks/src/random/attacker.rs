@@ -7,15 +7,17 @@ use crate::support::{self, CODE, syscall};
 use alloc::vec;
 use alloc::vec::Vec;
 use fastrand::Rng;
-use runtime::abi::ipc::{FOREVER, HEAD, Handle, Header, MAX_MESSAGE, word};
+use runtime::abi::ipc::{HEAD, Handle, Header, MAX_MESSAGE, word};
 use runtime::abi::memory::{Access, BULLETIN, PROGRAM, Region, START_INFO, USER_END};
 use runtime::abi::process::{CODE32, CODE64};
 use runtime::abi::{AddedSyscall, Pid, Syscall, Words};
 use runtime::protocol::supervisor::Service;
+use runtime::time::{Duration, Instant};
 use runtime::{env, sys, system};
 
 /// Memory that the kernel and the servers may scribble on.
 const ARENA: Region = Region { start: 0x2000_0000, length: 40 << 10 };
+const PATIENCE: Duration = Duration::from_millis(500);
 /// Addresses at which to map and unmap.
 const PLAYGROUND: u64 = 0x3000_0000;
 
@@ -99,9 +101,9 @@ impl Attacker {
         words[word::BUFFER] = self.buffer.as_mut_ptr() as u64;
         words[word::HEADER] = header.0 | (u64::from(self.random.u8(..8) > 0) * Header::WRITABLE);
         (words[word::LENT], words[word::LENT_LENGTH]) = self.loan(server);
-        // The supervisor may never answer a `Wait` or a `Spawn`.
+        // The supervisor may never answer a `Wait` or a `Spawn`, nor the file server a pipe's reader.
         let patient = server == Server::Files && self.random.bool();
-        words[word::DEADLINE] = if patient { FOREVER } else { 0 };
+        words[word::DEADLINE] = if patient { (Instant::now() + PATIENCE).nanoseconds() } else { 0 };
         for (word, bytes) in words[word::HEAD..].iter_mut().zip(self.buffer.as_chunks().0) {
             *word = u64::from_le_bytes(*bytes);
         }
