@@ -12,9 +12,9 @@ long_packages=(git man-db zsh fish make sqlite3 python3 vim-tiny nano less)
 
 usage() {
     cat <<'END'
-usage: ./x run [ARGUMENTS]   build, then boot; ARGUMENTS go to sapwood
+usage: ./x run [ARGUMENTS]   build quickly, then boot; ARGUMENTS go to sapwood
        ./x run --debug ...   the same, with a system whose variables gdb can show
-       ./x build             build target/release/sapwood
+       ./x build             build target/release/sapwood, fully optimised
        ./x compile FILE.rs   build, then run `sapwood compile`
        ./x test [--long]     run the tests; --long adds those that take minutes
        ./x dist [BINARY]     build a .deb and a tarball in dist/, or pack BINARY in them
@@ -61,8 +61,11 @@ shift || true
 case $command in
 run)
     install_missing "${build_packages[@]}" "${run_packages[@]}"
-    features=()
-    [[ ${1-} != --debug ]] || { features=(--features debug-guest) && shift; }
+    case ${1-} in
+    --debug) features=(--features debug-guest) && shift ;;
+    bench) features=() ;;
+    *) features=(--features quick-guest) ;;
+    esac
     exec cargo run --locked --release "${features[@]}" --manifest-path "$root/Cargo.toml" -- "$@"
     ;;
 build)

@@ -7,7 +7,11 @@ use std::process::{Command, Stdio};
 /// The guest uses nothing of Linux. This target is the one that an x86-64 host has anyway.
 pub const TARGET: &str = "x86_64-unknown-linux-gnu";
 
-const PROFILE: &str = if cfg!(feature = "debug-guest") { "debug-guest" } else { "guest" };
+const PROFILE: &str = match (cfg!(feature = "debug-guest"), cfg!(feature = "quick-guest")) {
+    (true, _) => "debug-guest",
+    (false, true) => "quick-guest",
+    (false, false) => "guest",
+};
 
 /// For all of the guest's code. Rust's own linker can link for x86-64 on any host, and frame
 /// pointers let a failing program list its callers. Without unwind tables, gdb gets its own.
