@@ -94,9 +94,13 @@ fn is_refused_on_purpose(complaint: &str) -> bool {
 fn random_lines_agree(seeds: std::ops::Range<u64>) {
     let cases = Vec::from_iter(seeds.map(lines::random_case));
     let (excused, wrong): (Vec<_>, Vec<_>) =
-        dash::differences(&Vec::from_iter(cases.iter().map(String::as_str)))
-            .into_iter()
-            .partition(|case| case.complaints.lines().any(is_refused_on_purpose));
+        dash::differences(&Vec::from_iter(cases.iter().map(String::as_str))).into_iter().partition(
+            |case| {
+                // Coreutils will not copy one directory twice.
+                let is_twice = case.report.contains("will not create hard link");
+                is_twice || case.complaints.lines().any(is_refused_on_purpose)
+            },
+        );
     assert!(wrong.is_empty(), "{}", String::from_iter(wrong.into_iter().map(|case| case.report)));
     assert!(excused.len() * 8 < cases.len(), "{} cases went unjudged", excused.len());
 }
