@@ -25,6 +25,12 @@ pub enum State {
     Committed,
 }
 
+impl State {
+    fn is_unwritten(self) -> bool {
+        matches!(self, State::Fresh | State::Changed | State::Committed)
+    }
+}
+
 /// A place in the cache. It keeps its block until the next [`Cache::claim`], or for as long as
 /// the block is not clean.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,6 +48,7 @@ pub struct Tag {
     state: State,
     recently_used: bool,
     pinned: bool,
+    is_listed: bool,
     /// The next slot in the same bucket, or the next vacant one.
     next: Slot,
 }
@@ -66,6 +73,9 @@ pub struct Cache {
     counts: [usize; 5],
     /// The slots that parked calls have fetched, oldest first.
     pins: Vec<Slot>,
+    /// The slots that differ from their home, and some that no longer do. It spares a commit a look
+    /// at every tag.
+    listed: Vec<Slot>,
 }
 
 impl Cache {
@@ -84,6 +94,7 @@ impl Cache {
             clock_hand: 0,
             counts: [0; 5],
             pins: Vec::new(),
+            listed: Vec::new(),
         }
     }
 
@@ -149,13 +160,20 @@ impl Cache {
         let old = core::mem::replace(&mut self.tag(slot).state, state);
         self.counts[old as usize] -= 1;
         self.counts[state as usize] += 1;
+        if state.is_unwritten() && !core::mem::replace(&mut self.tag(slot).is_listed, true) {
+            self.listed.push(slot);
+        }
     }
 
-    /// The blocks in one state, in the order of the disk.
-    pub fn all(&self, state: State) -> Vec<(BlockNo, Slot)> {
+    /// The blocks in one of the unwritten states, in the order of the disk.
+    pub fn all(&mut self, state: State) -> Vec<(BlockNo, Slot)> {
         let mut found = Vec::with_capacity(self.count(state));
-        let slots = self.tags.iter().zip(0..).filter(|(tag, _)| tag.state == state);
-        found.extend(slots.take(self.count(state)).map(|(tag, slot)| (tag.block, Slot(slot))));
+        self.listed.retain(|&slot| {
+            let tag = &mut self.tags[slot.0 as usize];
+            found.extend((tag.state == state).then_some((tag.block, slot)));
+            tag.is_listed = tag.state.is_unwritten();
+            tag.is_listed
+        });
         found.sort_unstable_by_key(|&(block, _)| block);
         found
     }
@@ -202,8 +220,8 @@ impl Cache {
     }
 
     pub fn remove_clean(&mut self, spare_pinned: bool) {
-        for (_, slot) in self.all(State::Clean) {
-            if !(spare_pinned && self.tag(slot).pinned) {
+        for slot in (0..self.tags.len() as u32).map(Slot) {
+            if self.state(slot) == State::Clean && !(spare_pinned && self.tag(slot).pinned) {
                 self.remove(slot);
             }
         }
@@ -265,6 +283,7 @@ impl Cache {
             state: State::Vacant,
             recently_used: false,
             pinned: false,
+            is_listed: false,
             next: NONE,
         });
         self.counts[State::Vacant as usize] += 1;
