@@ -25,6 +25,7 @@ mod scheduler;
 mod successor;
 mod syscall;
 mod trace;
+mod tray;
 
 use abi::Clock;
 use abi::memory::Region;

@@ -45,7 +45,8 @@ impl Kernel {
             Syscall::Receive => return Ok(self.receive(caller, None)),
             Syscall::Sleep => return Ok(self.sleep(caller)),
             Syscall::Reply => self.reply(caller)?,
-            Syscall::Post => self.post(caller, a, b)?,
+            Syscall::Post if d == 0 => self.post(caller, a, b)?,
+            Syscall::Post => self.deposit(caller, [a, b, c, d, e])?,
             Syscall::CopyLent => {
                 let arguments = [a, b, c, d, e];
                 return self

@@ -27,6 +27,20 @@ fn answers_that_take_no_round_trip_are_never_stale() {
 }
 
 #[test]
+fn writes_that_take_no_round_trip_do_what_others_do() {
+    System::new().check_group("tray");
+}
+
+#[test]
+fn acknowledged_appends_outlive_the_server_and_fit_on_the_disk() {
+    let system = System::new();
+    system
+        .with_checks("checks kill-with-a-full-tray && checks fill-the-disk", Boot::default())
+        .ok();
+    system.fsck();
+}
+
+#[test]
 fn dates_come_from_the_real_time_clock() {
     let now = || SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
     let before = now();

@@ -4,6 +4,7 @@
 //! memory on its way. The kernel copies the rest from the sender's buffer to the receiver's.
 
 use serde::{Deserialize, Serialize};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 /// How many bytes of a message travel in registers.
 pub const HEAD: usize = 32;
@@ -147,5 +148,44 @@ impl Header {
     /// Whether [`Self::WRITABLE`], [`Self::TRACED`] or [`Self::ANSWER`] is set.
     pub const fn has(self, flag: u64) -> bool {
         self.0 & flag != 0
+    }
+}
+
+/// The start of the memory that a server lends while it waits for an event. One client can add
+/// [`Deposit`]s after it, without waking the server.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Tray {
+    /// The badge of the client's handle.
+    pub badge: u64,
+    /// The word that it must post.
+    pub key: u64,
+    /// The deposits go on a stream of bytes. This is where that has got to.
+    pub next: u64,
+    /// How many bytes the deposits take.
+    pub used: u64,
+}
+
+/// Comes before the bytes of one post in a [`Tray`], at any alignment.
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Deposit {
+    /// Where the client says that they lie in the stream, or one of the constants below.
+    pub place: u64,
+    /// When they came, in nanoseconds since boot.
+    pub time: u64,
+    pub length: u64,
+}
+
+impl Deposit {
+    /// Wherever the stream has got to.
+    pub const NEXT: u64 = u64::MAX;
+    /// The bytes are no part of the stream.
+    pub const ASIDE: u64 = u64::MAX - 1;
+
+    /// The deposit at the start of `bytes`, its own bytes, and the rest.
+    pub fn unpack(bytes: &[u8]) -> Option<(Deposit, &[u8], &[u8])> {
+        let (deposit, rest) = Deposit::read_from_prefix(bytes).ok()?;
+        rest.split_at_checked(deposit.length as usize).map(|(own, rest)| (deposit, own, rest))
     }
 }

@@ -49,7 +49,7 @@ numbered! {
         Receive = 2,
         /// Answers a call. Never blocks.
         Reply = 3,
-        /// Leaves one word for a server. Never blocks.
+        /// Leaves one word for a server, or bytes in its [`ipc::Tray`]. Never blocks.
         Post = 4,
         /// Copies to or from the memory that a waiting caller has lent.
         CopyLent = 5,

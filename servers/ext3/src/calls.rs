@@ -6,7 +6,7 @@ use disk::Drive;
 use vfs::{About, Change, Details, Entry, InodeNo, Kind, Metadata, New, Space};
 
 use crate::file::orphans::{self, Chore};
-use crate::layout::{Inode, flag};
+use crate::layout::{Geometry, Inode, flag};
 use crate::limits::{ATOMIC_WRITE, STREAM, TRANSACTION_BLOCKS};
 use crate::names::Directory;
 use crate::pool::Pool;
@@ -161,20 +161,17 @@ impl<D: Drive> vfs::FileSystem for Ext<D> {
 
 impl<D: Drive> Ext<D> {
     /// Writes as many of `bytes` as fit, in one transaction.
-    fn write_piece(
+    pub(crate) fn write_piece(
         &mut self,
         file: InodeNo,
         at: u64,
         mut bytes: &[u8],
         mut stream: bool,
     ) -> Result<usize> {
-        /// At worst a block of data changes a bitmap and a descriptor of its own.
-        const CHANGES_PER_BLOCK: usize = 3;
-        let blocks =
-            CHANGES_PER_BLOCK * (self.pool.geometry.blocks_for(bytes.len() as u64) as usize + 1);
+        let blocks = room_for_write(&self.pool.geometry, bytes.len());
         loop {
             let mut fitted = 0;
-            let written = self.change_file(file, at, blocks + TRANSACTION_BLOCKS, |pool, inode| {
+            let written = self.change_file(file, at, blocks, |pool, inode| {
                 if stream {
                     pool.store.room_to_stream()?;
                 }
@@ -219,6 +216,13 @@ impl<D: Drive> Ext<D> {
         }
         self.reading(|_, _| Err(Damage::Inode(file.0, "block past its end").into()))
     }
+}
+
+/// How many blocks a write of `length` bytes may change.
+pub(crate) fn room_for_write(geometry: &Geometry, length: usize) -> usize {
+    /// At worst a block of data changes a bitmap and a descriptor of its own.
+    const CHANGES_PER_BLOCK: usize = 3;
+    CHANGES_PER_BLOCK * (geometry.blocks_for(length as u64) as usize + 1) + TRANSACTION_BLOCKS
 }
 
 fn regular(inode: Inode) -> Result<Inode> {

@@ -26,6 +26,8 @@ pub struct Ext<D> {
     /// Its owner does not want it written.
     pub(crate) read_only: bool,
     pub(crate) failure: Option<Error>,
+    /// A change that was [promised](Self::promise) has failed.
+    pub(crate) has_broken_promise: bool,
     /// The last error that says more than a [`vfs::Error`] can.
     pub(crate) last_detailed: Option<Error>,
 }
@@ -132,6 +134,7 @@ impl<D: Drive> Ext<D> {
     pub(crate) fn save(&mut self) -> Result<()> {
         match self.do_chores() {
             Err(Error::WouldWait) => Err(Error::WouldWait),
+            _ if self.has_broken_promise => self.commit().and(Err(Error::Io)),
             _ => self.commit(),
         }
     }

@@ -36,6 +36,7 @@ mod names;
 mod paths;
 mod pool;
 mod probe;
+mod promise;
 mod recover;
 mod store;
 mod warning;

@@ -74,6 +74,7 @@ impl<D: Drive> Ext<D> {
             start,
             read_only: options.read_only,
             failure: None,
+            has_broken_promise: false,
             last_detailed: None,
         })
     }

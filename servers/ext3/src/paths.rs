@@ -210,17 +210,17 @@ impl<D: Drive> FileSystem<D> {
 
     /// Removes a file or an empty directory. One that is held lives on without a name.
     pub fn remove(&mut self, cwd: InodeNo, path: &[u8]) -> Result<()> {
-        self.on_path(cwd, path, |tree, path| tree.remove(path, Removal::Any))
+        self.on_path(cwd, path, |tree, path| tree.remove(path, Removal::Any).map(drop))
     }
 
     /// Like [`remove`](Self::remove), for anything but a directory.
     pub fn remove_file(&mut self, cwd: InodeNo, path: &[u8]) -> Result<()> {
-        self.on_path(cwd, path, |tree, path| tree.remove(path, Removal::File))
+        self.on_path(cwd, path, |tree, path| tree.remove(path, Removal::File).map(drop))
     }
 
     /// Like [`remove`](Self::remove), for a directory only.
     pub fn remove_dir(&mut self, cwd: InodeNo, path: &[u8]) -> Result<()> {
-        self.on_path(cwd, path, |tree, path| tree.remove(path, Removal::Directory))
+        self.on_path(cwd, path, |tree, path| tree.remove(path, Removal::Directory).map(drop))
     }
 
     /// Offers entries to `take`, from `cursor` on (0 at first), until it refuses one or there are

@@ -4,10 +4,11 @@
 //! is left out, and the client's own request for it then waits or fails as usual.
 
 use crate::calls::Call;
+use crate::limits::PREVIEWED_LISTING;
 use crate::server::Server;
 use crate::versions::version_of;
 use alloc::vec::Vec;
-use runtime::protocol::fs::{Attributes, Place, Reply};
+use runtime::protocol::fs::{Attributes, Entry, Place, Reply};
 use runtime::{Error, Result};
 use vfs::{FileSystem, InodeNo, Kind, MountId, Node};
 use zerocopy::IntoBytes;
@@ -17,22 +18,51 @@ const RECORD: usize = size_of::<Attributes>();
 const MOST: usize = 64 << 10;
 
 impl Server {
-    /// For an open that has lent memory: the file's attributes, and its content if all of that fits.
-    pub fn preview(&mut self, call: &Call, node: Node) {
-        let room = &mut self.buffer[..call.lent.length.min(MOST)];
-        let Some((record, content)) = room.split_at_mut_checked(RECORD) else { return };
-        let root = &mut self.tree.root;
-        let details = (node.mount == MountId::ROOT).then(|| root.details(node.inode));
+    /// For an open that has lent memory: the file's attributes, and if it `is_readable` its content.
+    pub fn preview(&mut self, call: &Call, node: Node, is_readable: bool) {
+        let Some(room) = call.lent.length.min(MOST).checked_sub(RECORD) else { return };
+        let details = (node.mount == MountId::ROOT).then(|| self.tree.root.details(node.inode));
         let Some(Ok(details)) = details else { return };
-        let length = match content.get_mut(..details.metadata.size as usize) {
-            Some(whole @ [_, ..]) if details.metadata.kind == Kind::File => {
-                root.read(node.inode, 0, whole).unwrap_or(0)
+        let (length, more) = match (details.metadata.kind, details.metadata.size as usize) {
+            (Kind::File, size @ 1..) if is_readable && size <= room => {
+                let read = self.tree.root.read(node.inode, 0, &mut self.buffer[RECORD..][..size]);
+                (read.unwrap_or(0), 0)
             }
-            _ => 0,
+            (Kind::Directory, _) if room >= RECORD => {
+                let room = if is_readable { (room - RECORD).min(PREVIEWED_LISTING) } else { 0 };
+                (self.preview_listing(node, room), RECORD)
+            }
+            _ => (0, 0),
         };
-        record
-            .copy_from_slice(Attributes::new(&details, version_of(node), length as u16).as_bytes());
-        let _ = call.lent.write(0, &room[..RECORD + length]);
+        let record = Attributes::new(&details, version_of(node), length as u16);
+        self.buffer[..RECORD].copy_from_slice(record.as_bytes());
+        let _ = call.lent.write(0, &self.buffer[..RECORD + length + more]);
+    }
+
+    /// Stores up to `room` bytes of entries after the buffer's first record, and returns how many.
+    /// If that was all, the parent's attributes follow, and otherwise zeros.
+    fn preview_listing(&mut self, dir: Node, room: usize) -> usize {
+        let (batch, mut used, mut cursor) = (&mut self.buffer[RECORD..][..room], 0, 0);
+        let is_whole = loop {
+            let (before, mut refused) = (used, false);
+            let listed = self.tree.list(dir, &mut cursor, &mut |entry| {
+                refused = Entry::pack(entry, &mut batch[used..]).map(|it| used += it).is_none();
+                !refused
+            });
+            if refused || listed.is_err() || used == before {
+                break !refused && listed.is_ok() && !self.tree.is_unlinked(dir);
+            }
+        };
+        let (root, place) = (&mut self.tree.root, &mut self.buffer[RECORD + used..][..RECORD]);
+        place.fill(0);
+        if is_whole
+            && let Ok((inode, _)) = root.lookup(dir.inode, b"..")
+            && let Ok(details) = root.details(inode)
+        {
+            let version = version_of(Node { inode, ..dir });
+            place.copy_from_slice(Attributes::new(&details, version, 0).as_bytes());
+        }
+        used
     }
 
     /// The `Survey` request.

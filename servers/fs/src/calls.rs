@@ -219,6 +219,7 @@ impl Server {
                 ipc::note(&Note::For { client: None });
             }
             held.into_iter().flatten().for_each(|node| self.tree.release(node));
+            self.tray.withdraw();
             any = true;
         }
         any

@@ -28,6 +28,7 @@ impl Server {
             false => self.find(call, at),
         };
         let file = |node, kind| OpenFile::new(Some(node), kind, mode, flags);
+        let is_emptied = found.is_err() || mode.contains(OpenMode::TRUNCATE);
         let mut file = match found {
             // The walk stands before the missing name, which may be a symbolic link's target.
             Err(Error::NotFound) if mode.contains(OpenMode::CREATE) => {
@@ -46,8 +47,11 @@ impl Server {
         // From here on nothing fails.
         self.tree.hold(node);
         self.sessions.open(call.session, fd, file);
-        if call.lent.length > 0 && file.readable().is_ok() {
-            self.preview(call, node);
+        if is_emptied && self.prepare_change(file).is_ok() {
+            self.tray.expect(call.session, fd, true);
+        }
+        if call.lent.length > 0 {
+            self.preview(call, node, file.readable().is_ok());
         }
         Ok(Reply::Opened { fd, inode: node.number(), kind: file.kind })
     }
@@ -98,6 +102,7 @@ impl Server {
             (Some(session), Some(Post::Owner(pid))) => self.sessions.set_client(session, pid),
             _ => {}
         }
+        self.renew_tray(badge);
     }
 
     pub fn truncate(&mut self, session: SessionId, fd: Fd, size: u64) -> Result<Reply> {

@@ -29,6 +29,7 @@ mod server;
 mod sessions;
 mod shelf;
 mod transfers;
+mod tray;
 mod versions;
 
 use runtime::ipc::{Event, Inbox};
@@ -44,14 +45,16 @@ pub fn serve(watch: Option<fn(&Request)>) -> Result<(), Fatal> {
     let mut server = Server::start(watch)?;
     let mut inbox: Inbox = Inbox::default();
     while !server.has_stopped() {
-        let event = inbox.next(server.commit_due);
+        let event = inbox.next_with_tray(server.commit_due, server.lend_tray());
+        server.empty_tray();
         server.compact_log();
         match event {
             Event::Call(call) => {
-                let caller = call.caller;
+                let (caller, badge) = (call.caller, call.badge);
                 if let Some(reply) = server.receive(call) {
                     inbox.answer(caller, &reply);
                     inbox.attach(server.new_handle.take());
+                    server.renew_tray(badge);
                 }
             }
             Event::Answer(answer) => server.answered(answer),

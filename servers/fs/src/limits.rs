@@ -38,13 +38,19 @@ pub const COMPACTION_PAUSE: u64 = 4096;
 pub const MAX_COPIES: usize = 256;
 /// How much of a file one request copies there, so that it does not hold the server for long.
 pub const SHELVED_AT_ONCE: usize = 1 << 20;
+/// The memory for writes that are left with the server while it sleeps.
+pub const TRAY_SIZE: usize = 64 << 10;
+/// Lending that through so many of a client's other calls takes about as long as one round trip.
+pub const TRAY_PATIENCE: u8 = 6;
+/// The most of a directory's listing that comes with its open.
+pub const PREVIEWED_LISTING: usize = 4 << 10;
 /// Locked ranges in all.
 pub const MAX_LOCKS: usize = 4096;
 
 /// How the memory that outlives the server is divided, on a machine with this much for processes.
 pub fn kept_sizes(memory: usize) -> kept::Sizes {
     let unit = (memory / 160).clamp(128 << 10, 1 << 20).next_multiple_of(4096);
-    kept::Sizes { half: unit, redo: 10 * unit, spare: 4 * unit }
+    kept::Sizes { half: unit, redo: 10 * unit, spare: TRAY_SIZE + 4 * unit }
 }
 
 /// The memory for mounts and parked calls, of which clients can ask for any number.

@@ -1,12 +1,17 @@
 //! The requests that name a file by a place. Each is one call into the tree.
+//!
+//! A walk for a name that is made or removed ends in that name's directory.
 
 use crate::calls::Call;
 use crate::server::Server;
 use crate::sessions::SessionId;
-use crate::versions::{outdate_content, outdate_names};
+use crate::versions::{outdate_content, outdate_listings, outdate_names};
 use runtime::protocol::fs::{MAX_PATH, Place, Reply};
 use runtime::{Error, Result};
-use vfs::{Change, Details, Kind, Metadata, MountId, New, Node, Path, Progress, Removal};
+use vfs::{
+    Change, Details, FileSystem, InodeNo, Kind, Metadata, MountId, New, Node, Path, Progress,
+    Removal,
+};
 
 impl Server {
     /// The path of a place, from the directory that it starts in.
@@ -46,9 +51,10 @@ impl Server {
 
     pub fn make_node(&mut self, call: &mut Call, at: Place, new: New) -> Result<Node> {
         let mut path = self.path(call.session, at, &mut call.walks[0])?;
-        outdate_names();
+        outdate_listings();
         let node =
             self.tree.make(&mut path, &New { mode: new.mode & Change::PERMISSIONS, ..new })?;
+        call.walks[0].node().into_iter().for_each(outdate_content);
         if new.size > 0 {
             self.shelf.outdate(|removed| removed == node); // it may have had the same number
         }
@@ -57,8 +63,14 @@ impl Server {
 
     pub fn remove(&mut self, call: &mut Call, at: Place, what: Removal) -> Result<Reply> {
         let mut path = self.path(call.session, at, &mut call.walks[0])?;
-        outdate_names();
-        self.tree.remove(&mut path, what).map(|()| Reply::Done)
+        outdate_listings();
+        match self.tree.remove(&mut path, what)? {
+            (file, Kind::File) => {
+                call.walks[0].node().into_iter().chain([file]).for_each(outdate_content)
+            }
+            _ => outdate_names(),
+        }
+        Ok(Reply::Done)
     }
 
     pub fn rename(
@@ -78,8 +90,10 @@ impl Server {
     pub fn link(&mut self, call: &mut Call, original: Place, link: Place) -> Result<Reply> {
         let file = self.find(call, original)?;
         let mut path = self.path(call.session, link, &mut call.walks[1])?;
-        outdate_names();
-        self.tree.link(file, &mut path).map(|()| Reply::Done)
+        outdate_listings();
+        self.tree.link(file, &mut path)?;
+        call.walks[1].node().into_iter().chain([file.0]).for_each(outdate_content);
+        Ok(Reply::Done)
     }
 
     pub fn read_link(&mut self, call: &mut Call, at: Place) -> Result<Reply> {
@@ -104,25 +118,33 @@ impl Server {
 
     pub fn describe(&mut self, call: &mut Call, at: Place) -> Result<Reply> {
         let (mount, Details { metadata, .. }) = self.details(call, at)?;
-        let node = |mount| Node { mount, inode: vfs::InodeNo(metadata.inode) };
+        let node = |mount| Node { mount, inode: InodeNo(metadata.inode) };
         let inode = mount.map_or(metadata.inode, |mount| node(mount).number());
         Ok(Reply::Metadata(Metadata { inode, ..metadata }))
     }
 
     pub fn change(&mut self, call: &mut Call, at: Place, change: Change) -> Result<Reply> {
-        if !change.accessed.iter().chain(&change.modified).all(vfs::Time::is_valid) {
+        if !change.is_valid() {
             return Err(Error::InvalidArgument);
         }
         let (node, kind) = self.find(call, at)?;
-        let mut mode = change.mode.map(|mode| mode & Change::PERMISSIONS);
-        if mode.is_none() && change.uid.or(change.gid).is_some() && kind != Kind::Directory {
-            let old = self.tree.system(node.mount)?.describe(node.inode)?.mode;
-            mode = Some(for_new_owner(old)).filter(|&new| new != old);
-        }
-        let change = Change { mode, ..change };
         outdate_content(node);
-        self.tree.writable(node.mount)?.change(node.inode, &change).map(|()| Reply::Done)
+        apply(self.tree.writable(node.mount)?, (node.inode, kind), change).map(|()| Reply::Done)
     }
+}
+
+/// Makes a change of attributes, and what follows from it.
+pub fn apply(
+    system: &mut dyn FileSystem,
+    (inode, kind): (InodeNo, Kind),
+    change: Change,
+) -> Result<()> {
+    let mut mode = change.mode.map(|mode| mode & Change::PERMISSIONS);
+    if mode.is_none() && change.uid.or(change.gid).is_some() && kind != Kind::Directory {
+        let old = system.describe(inode)?.mode;
+        mode = Some(for_new_owner(old)).filter(|&new| new != old);
+    }
+    system.change(inode, &Change { mode, ..change })
 }
 
 /// A file's mode once it has changed hands. It must not then run with its new owner's rights, as it

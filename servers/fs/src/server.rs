@@ -9,6 +9,7 @@ use crate::proxy::Proxy;
 use crate::recovery::Recovery;
 use crate::sessions::Sessions;
 use crate::shelf::Shelf;
+use crate::tray::Tray;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
@@ -29,6 +30,7 @@ pub struct Server {
     pub pipes: Pipes,
     pub locks: Vec<Held>,
     pub shelf: Shelf,
+    pub tray: Tray,
     pub transit: Vec<Transit>,
     pub recovery: Recovery,
     pub allowance: Allowance,
@@ -91,6 +93,7 @@ impl Server {
             tree: Tree::new(root),
             sessions: Sessions::new(heap, kept.life.restarts),
             parked: Vec::new(),
+            tray: Tray::new(&mut kept.spare),
             pipes: Pipes::new(core::mem::take(&mut kept.spare)),
             recovery: Recovery::new(kept),
             locks: Vec::new(),
@@ -115,6 +118,7 @@ impl Server {
         }
         server.tree.root.set_waiting(false);
         server.keep_all();
+        server.take_deposits();
         server.recovery.kept.report_up().map_err(Fatal::Memory)?;
         server.start_transits();
         server.report_failure();

@@ -25,7 +25,7 @@ pub struct SessionId(pub usize);
 
 /// An index into the table of open files.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct FileId(u16);
+pub struct FileId(pub u16);
 
 pub struct Session {
     pub badge: Badge,
@@ -196,9 +196,13 @@ impl Sessions {
     }
 
     pub fn file_mut(&mut self, id: SessionId, fd: Fd) -> Result<&mut OpenFile> {
-        let file = self.id_of(id, fd)?;
+        self.id_of(id, fd).map(|file| self.open_file_mut(file))
+    }
+
+    /// For a file that is known to be open.
+    pub fn open_file_mut(&mut self, file: FileId) -> &mut OpenFile {
         self.changed.push(Changed::File(file));
-        Ok(&mut self.files[file.0.into()].0)
+        &mut self.files[file.0.into()].0
     }
 
     /// The lowest free descriptor from `first` on, if the limits allow another.

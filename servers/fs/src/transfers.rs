@@ -7,10 +7,10 @@ use crate::calls::Call;
 use crate::files::MAX_POSITION;
 use crate::server::Server;
 use crate::sessions::OpenFile;
-use crate::versions::{outdate_content, outdate_names};
-use runtime::protocol::fs::{At, Entry, Fd, OpenFlags, OpenMode, Reply};
+use crate::versions::{outdate_content, outdate_listings};
+use runtime::protocol::fs::{At, Entry, Fd, MAX_DEPOSIT, OpenFlags, OpenMode, Reply};
 use runtime::{Error, Result};
-use vfs::Node;
+use vfs::{MountId, Node};
 
 impl OpenFile {
     /// Where a transfer goes on after `done` bytes.
@@ -52,7 +52,7 @@ impl Server {
         }
         let node = self.prepare_change(file)?;
         let appends = file.mode.contains(OpenMode::APPEND) && !matches!(at, At::Only(_));
-        self.transfer(call, fd, at, |server, call, offset, length| {
+        let reply = self.transfer(call, fd, at, |server, call, offset, length| {
             let offset = if appends { server.size(node)? } else { offset };
             if offset + length as u64 > MAX_POSITION {
                 return Err(Error::TooLarge);
@@ -60,7 +60,15 @@ impl Server {
             let bytes = &mut server.buffer[..length];
             call.lent.read(call.done, bytes)?;
             Ok((offset, server.tree.writable(node.mount)?.write(node.inode, offset, bytes)?))
-        })
+        })?;
+        let end = self.sessions.file(call.session, fd)?.offset(at, call.done);
+        if call.done <= MAX_DEPOSIT
+            && node.mount == MountId::ROOT
+            && (appends || self.size(node) == end)
+        {
+            self.tray.expect(call.session, fd, !matches!(at, At::Only(_)));
+        }
+        Ok(reply)
     }
 
     /// Repeats `step` until the lent memory is used up or it moves nothing. It is given an offset
@@ -101,7 +109,7 @@ impl Server {
         let file = self.sessions.file(call.session, fd)?;
         let dir = file.directory()?;
         if self.changes_by_itself(dir) {
-            outdate_names();
+            outdate_listings();
         }
         let room = call.lent.length.min(self.buffer.len());
         let (batch, mut used, mut refused) = (&mut self.buffer[..room], 0, false);

@@ -3,15 +3,21 @@
 //! A request moves its word each time that it runs, and so also in the run that answers it.
 
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use runtime::memory::{bulletin, tracing};
+use runtime::memory::{bulletin, paths_version, tracing};
 use vfs::{Kind, Node};
 
 fn outdate(version: &AtomicU64) {
     version.store(version.load(Relaxed) + 1, Relaxed);
 }
 
-/// Tells the clients that the listings that they have read ahead no longer count.
+/// Tells the clients that the listings and the attributes that they have read ahead no longer count.
 pub fn outdate_names() {
+    outdate_listings();
+    outdate(paths_version());
+}
+
+/// The same for the listings alone.
+pub fn outdate_listings() {
     outdate(&bulletin().names);
 }
 

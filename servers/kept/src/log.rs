@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 /// What the checksum starts from. It changes with the layout of kept memory or of any record, so
 /// that a build of the server that would misread them refuses them instead.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 /// The length of the records that it follows, the redo log's length then, and a checksum of both
 /// that takes in the seal before it.

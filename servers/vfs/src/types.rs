@@ -177,6 +177,11 @@ pub struct Change {
 }
 
 impl Change {
+    /// Whether its times are.
+    pub fn is_valid(&self) -> bool {
+        self.accessed.iter().chain(&self.modified).all(Time::is_valid)
+    }
+
     /// The bits that a mode can have.
     pub const PERMISSIONS: u16 = 0o7777;
 }

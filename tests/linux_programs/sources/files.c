@@ -59,6 +59,24 @@ static void opening(void) {
     IN_CHILD(setrlimit(RLIMIT_NOFILE, &(struct rlimit){4, 4}); SHOW(dup(1)); SHOW(open("f", O_RDONLY)));
 }
 
+static void copying(void) {
+    put("from", "0123456789", 0644);
+    int from = open("from", O_RDONLY), to = open("to", O_RDWR | O_CREAT, 0644), d = open("d", O_RDONLY);
+    int appender = open("to", O_WRONLY | O_APPEND);
+    off_t in = 8, out = 20;
+    SHOW(copy_file_range(from, 0, to, 0, 4, 0)); SHOW(copy_file_range(from, &in, to, &out, 99, 0)); SHOW(in + 100 * out);
+    SHOW(copy_file_range(from, 0, to, 0, 99, 0)); SHOW(copy_file_range(from, 0, to, 0, 99, 0));
+    SHOW(lseek(from, 0, SEEK_CUR)); SHOW(lseek(to, 0, SEEK_CUR)); SHOW(lseek(from, 0, SEEK_SET));
+    SHOW(copy_file_range(from, 0, to, 0, 1, 1)); SHOW(copy_file_range(to, 0, from, 0, 1, 0));
+    SHOW(copy_file_range(from, 0, appender, 0, 1, 0)); SHOW(copy_file_range(d, 0, to, 0, 1, 0));
+    SHOW(copy_file_range(from, NOWHERE, to, 0, 1, 0)); SHOW(copy_file_range(99, 0, to, 0, 1, 0));
+    out = 12; SHOW(copy_file_range(to, 0, to, &out, 5, 0)); SHOW(lseek(to, 0, SEEK_CUR));
+    in = 0; SHOW(copy_file_range(to, &in, to, 0, 5, 0));
+    int length = SHOW(pread(to, buffer, 99, 0));
+    for (int at = 0; at < length; at++) dprintf(1, "%c", buffer[at] ? buffer[at] : '.');
+    close(from); close(to); close(d); close(appender);
+}
+
 static void content(void) {
     int f = open("data", O_RDWR | O_CREAT, 0644), w = open("data", O_WRONLY), d = open("d", O_RDONLY);
     memset(buffer, 'a', sizeof buffer);
@@ -196,5 +214,5 @@ static void special_files(void) {
 
 int main(void) {
     close_range(3, ~0, 0);
-    names(); opening(); content(); attributes(); listing(); locks(); pipes(); special_files();
+    names(); opening(); copying(); content(); attributes(); listing(); locks(); pipes(); special_files();
 }

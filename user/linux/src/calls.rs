@@ -60,6 +60,7 @@ impl Linux {
             __NR_writev => self.transfer_parts(Out, a, b, c, None),
             __NR_preadv => self.transfer_parts(In, a, b, c, Some(d)),
             __NR_pwritev => self.transfer_parts(Out, a, b, c, Some(d)),
+            __NR_copy_file_range => self.copy_range((a, b), (c, d), e, f as u32),
             __NR_lseek => self.seek(a, b as i64, c as u32),
             __NR_truncate => self.truncate(a, b),
             __NR_ftruncate => self.truncate_open(a, b),

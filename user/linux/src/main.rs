@@ -38,6 +38,8 @@ struct Linux {
     process: Process,
     /// During a `vfork`: the parent, whose place the child has taken.
     suspended: Option<Suspended>,
+    /// Room for a directory's entries, or for bytes that are being copied.
+    buffer: Vec<u8>,
 }
 
 /// What Linux's kernel would know of the process, but for its memory.
@@ -95,7 +97,8 @@ impl Linux {
             executable: Vec::new(),
             refusals: refusals::Refusals::for_shell(),
         };
-        let mut linux = Linux { memory: Memory::default(), process, suspended: None };
+        let mut linux =
+            Linux { memory: Memory::default(), process, suspended: None, buffer: Vec::new() };
         linux.load_first(path).map(|()| linux)
     }
 

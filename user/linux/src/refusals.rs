@@ -23,7 +23,7 @@ macro_rules! named {
 
 /// Calls that programs try as a matter of course, and do well without.
 const OPTIONAL: &[(u32, &str)] = named! {
-    __NR_rseq __NR_clone3 __NR_statx __NR_mremap __NR_sendfile __NR_copy_file_range __NR_splice
+    __NR_rseq __NR_clone3 __NR_statx __NR_mremap __NR_sendfile __NR_splice
     __NR_openat2 __NR_fchmodat2 __NR_timer_create __NR_getcpu __NR_pidfd_open __NR_preadv2
     __NR_pwritev2 __NR_readahead __NR_sync_file_range
 };

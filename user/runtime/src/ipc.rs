@@ -18,7 +18,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use zerocopy::IntoBytes;
 
-pub use abi::ipc::{Badge, Caller};
+pub use abi::ipc::{Badge, Caller, Deposit, Tray};
 pub use errand::{Answer, Errand, Lend};
 
 /// The right to call one server. Dropping it tells the server.
@@ -265,6 +265,11 @@ impl<const N: usize> Default for Inbox<N> {
 impl<const N: usize> Inbox<N> {
     /// Sends the answer that is owed, if any, and waits for the next event: one system call.
     pub fn next(&mut self, deadline: Option<Instant>) -> Event<'_> {
+        self.next_with_tray(deadline, &mut [])
+    }
+
+    /// The same, and lends memory that starts with a [`Tray`] until the event comes.
+    pub fn next_with_tray(&mut self, deadline: Option<Instant>, tray: &mut [u8]) -> Event<'_> {
         let (number, caller, length) = match self.owed.take() {
             Some((caller, length)) => (Syscall::ReplyReceive, caller.0, length),
             None => (Syscall::Receive, 0, 0),
@@ -273,7 +278,8 @@ impl<const N: usize> Inbox<N> {
         // If the client cannot take the handle it stays here, and is closed on the way out.
         let kept = self.attached.take();
         let attached = kept.as_ref().map_or(raw::Handle::NONE, Handle::raw);
-        let words = [number as u64, caller, 0, 0, 0, 0, deadline, 0, 0, 0, 0];
+        let (lent, size) = (tray.as_mut_ptr() as u64, tray.len() as u64);
+        let words = [number as u64, caller, 0, 0, lent, size, deadline, 0, 0, 0, 0];
         let Ok(words) = exchange(words, &mut self.buffer, length, attached) else {
             return Event::Deadline;
         };

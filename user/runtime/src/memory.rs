@@ -31,10 +31,27 @@ pub fn bulletin() -> &'static Bulletin {
     unsafe { &*(BULLETIN as *const Bulletin) }
 }
 
-/// Whether a trace was running at the file server's last request. It follows the [`bulletin`].
+/// What follows the [`bulletin`] in its page.
+#[repr(C)]
+struct Postscript {
+    tracing: AtomicBool,
+    paths: AtomicU64,
+}
+
+fn postscript() -> &'static Postscript {
+    // SAFETY: as for the bulletin, whose page has room for it. A `bool` there is only ever 0 or 1.
+    unsafe { &*((BULLETIN + size_of::<Bulletin>() as u64) as *const Postscript) }
+}
+
+/// Whether a trace was running at the file server's last request.
 pub fn tracing() -> &'static AtomicBool {
-    // SAFETY: as for the bulletin, whose page has room for it. Only 0 and 1 are stored there.
-    unsafe { &*((BULLETIN + size_of::<Bulletin>() as u64) as *const AtomicBool) }
+    &postscript().tracing
+}
+
+/// The version word for where paths lead. It moves with the word for names, except when a name is
+/// added or a regular file's is removed. Then the words of that file and its directory move.
+pub fn paths_version() -> &'static AtomicU64 {
+    &postscript().paths
 }
 
 /// How many words of [`KEPT`] memory come before the bytes that [`take_kept`] gives.

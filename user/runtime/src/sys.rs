@@ -52,6 +52,16 @@ pub fn post(handle: Handle, value: u64) -> Result<()> {
     syscall(Syscall::Post, [handle.0.into(), value]).map(drop)
 }
 
+/// Leaves at least one byte in a server's [tray](abi::ipc::Tray). Fails with `Busy` unless it has lent
+/// one for this handle, key and place.
+pub fn deposit(handle: Handle, key: u64, place: u64, bytes: &[u8]) -> Result<()> {
+    if bytes.is_empty() {
+        return Err(Error::BadArgument);
+    }
+    let arguments = [handle.0.into(), key, bytes.as_ptr() as u64, bytes.len() as u64, place];
+    syscall(Syscall::Post, arguments).map(drop)
+}
+
 /// Copies from the memory that a waiting caller has lent.
 pub fn read_lent(caller: Caller, offset: u64, to: &mut [u8]) -> Result<()> {
     let arguments = [caller.0, offset, to.as_mut_ptr() as u64, to.len() as u64, 0];

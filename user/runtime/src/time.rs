@@ -16,6 +16,11 @@ impl Instant {
         Instant(env::start().clock.nanoseconds(unsafe { in_guest!(core::arch::x86_64::_rdtsc()) }))
     }
 
+    /// The moment so many nanoseconds after boot.
+    pub fn at(nanoseconds: u64) -> Instant {
+        Instant(nanoseconds)
+    }
+
     /// Nanoseconds since boot.
     pub fn nanoseconds(self) -> u64 {
         self.0

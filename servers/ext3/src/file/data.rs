@@ -12,7 +12,7 @@ use zerocopy::IntoBytes;
 use super::map::Span;
 use crate::layout::superblock::ro_compat;
 use crate::layout::{Inode, flag, write_at};
-use crate::limits::{MAX_TRANSFER, STREAM};
+use crate::limits::{MAX_TRANSFER, STREAM, TRANSACTION_BLOCKS};
 use crate::pool::Pool;
 use crate::{Damage, Error, Result};
 
@@ -145,7 +145,7 @@ impl Inode {
         Ok(())
     }
 
-    /// Writes the first of `bytes`: one block's worth, or one fresh run of a stream.
+    /// Writes the first of `bytes`: one block's worth, or one fresh run.
     fn write_span(
         &mut self,
         pool: &mut Pool<impl Drive>,
@@ -155,13 +155,24 @@ impl Inode {
     ) -> Result<usize> {
         let (index, skip) = pool.geometry.split(at);
         let (whole_blocks, _) = pool.geometry.split(bytes.len() as u64);
-        let stream = stream && skip == 0 && whole_blocks > 0;
+        // On a volume that is nearly full, a long run could take the very blocks that its map needs.
+        let is_roomy = pool.allocator.has_room_for(
+            whole_blocks as usize + TRANSACTION_BLOCKS,
+            pool.store.totals.free_blocks,
+        );
+        let is_run = (stream || is_roomy) && skip == 0 && whole_blocks > 0;
         let part = &bytes[..bytes.len().min(pool.geometry.block_size() - skip)];
-        match self.map(pool, index, if stream { whole_blocks } else { 1 })? {
+        match self.map(pool, index, if is_run { whole_blocks } else { 1 })? {
             Span::Mapped(run) => pool.store.overwrite(run.start, skip, part)?,
-            Span::Hole(blocks) if stream => {
+            Span::Hole(blocks) if is_run => {
                 let run = self.fill_hole(pool, index, blocks.min(whole_blocks))?;
-                pool.store.stream(run, bytes)?;
+                if stream {
+                    pool.store.stream(run, bytes)?;
+                } else {
+                    for (block, part) in run.blocks().zip(bytes.chunks(part.len())) {
+                        pool.store.fresh(block, Content::Data, 0, part)?;
+                    }
+                }
                 return Ok(pool.geometry.bytes_in(run.len) as usize);
             }
             Span::Hole(_) => {

@@ -44,6 +44,11 @@ impl Allocator {
         self.waiting.len() < FREEING_GROUPS
     }
 
+    /// The same, if `blocks` of the `free` ones can be had without a commit.
+    pub fn has_room_for(&self, blocks: usize, free: u32) -> bool {
+        self.has_room() && blocks <= free.saturating_sub(self.waiting_blocks) as usize
+    }
+
     /// Whether a commit would make more blocks available.
     pub fn has_waiting_blocks(&self) -> bool {
         self.waiting_blocks > 0

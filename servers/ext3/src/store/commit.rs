@@ -65,6 +65,11 @@ impl<D: Drive> Store<D> {
             && self.journal.as_ref().is_none_or(|journal| journal.has_room_for(changed))
     }
 
+    /// Whether no commit is under way, and the drive has no request.
+    pub fn is_at_rest(&self) -> bool {
+        !self.commit.is_under_way() && self.device.is_idle()
+    }
+
     /// Starts to commit every finished transaction. No commit may be under way.
     pub fn begin_commit(&mut self) -> Result<()> {
         self.update_superblock()?;

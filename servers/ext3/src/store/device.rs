@@ -191,6 +191,10 @@ impl<D: Drive> Device<D> {
         }
     }
 
+    pub(super) fn is_idle(&self) -> bool {
+        self.flight.is_none()
+    }
+
     pub(super) fn is_reading(&self) -> bool {
         matches!(self.flight, Some(Flight::Read(_)))
     }

@@ -5,7 +5,7 @@ use vfs::{Details, Kind, Metadata};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 /// The [`Details`] of a file on the root disk, in lent memory. They count while the file's version
-/// word is `version`, and the word for names is what it was before the request.
+/// word is `version`, and the word for paths is what it was before the request.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub struct Attributes {

@@ -29,6 +29,15 @@ pub const MAX_OPEN: usize = 2048;
 /// A write to a pipe of up to this many bytes is never split.
 pub const ATOMIC_PIPE_WRITE: usize = 4096;
 
+/// The longest write that is left in the server's tray. A longer one is part of a stream.
+pub const MAX_DEPOSIT: usize = 32 * 1024 - 1;
+
+/// What a client posts to leave bytes in the server's [tray](abi::ipc::Tray). They stand for a
+/// `Write` at the file's end, which `moves` the position or not. Put aside, they are a [`Change`].
+pub fn tray_key(fd: Fd, moves: bool) -> u64 {
+    u64::from(fd.0) << 1 | u64::from(moves)
+}
+
 /// The badge of the `serial`th session that the supervisor opens. It is odd, and the server's own
 /// are even. A `favoured` session may draw on the server's reserve.
 pub const fn session_badge(serial: u64, favoured: bool) -> Badge {
@@ -126,7 +135,8 @@ pub enum Request<'a> {
     /// Removes a name. `Done`.
     Remove { path: Bytes<'a>, what: Removal },
     /// Opens a file or a directory. In any lent memory the server may store its [`Attributes`], and
-    /// its content if all of that fits. `Opened`.
+    /// a file's content if all of that fits. A directory's content is its first [`Entry`] records. If
+    /// those are all, its parent's attributes come next, and otherwise zeros. `Opened`.
     Open { path: Bytes<'a>, mode: OpenMode },
     /// `Done`.
     Close { fd: Fd },

@@ -29,14 +29,14 @@ impl<R: FileSystem, M: FileSystem> Tree<R, M> {
         self.writable(dir.mount)?.link(node.inode, dir.inode, name)
     }
 
-    /// Removes a file or an empty directory. One that is held lives on without a name.
-    pub fn remove(&mut self, path: &mut Path, what: Removal) -> Result<()> {
+    /// Removes a file or an empty directory, and returns it. One that is held lives on without a name.
+    pub fn remove(&mut self, path: &mut Path, what: Removal) -> Result<(Node, Kind)> {
         let leaf = self.leaf(path)?;
         let (node, kind) = self.occupant(&leaf)?.ok_or(Error::NotFound)?;
         self.check_removable((node, kind), what)?;
         self.writable(node.mount)?.remove(leaf.dir.inode, leaf.name)?;
         self.unlinked(node);
-        Ok(())
+        Ok((node, kind))
     }
 
     /// Moves a name. With `replace`, a file there gives way to a file and an empty directory to a

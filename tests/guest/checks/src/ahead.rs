@@ -15,11 +15,11 @@ use runtime::protocol::fs::{At, Fd, Reply, Request};
 use runtime::{Bytes, Error, Result, env, sys};
 
 /// A request that the runtime does not see, as if it were another process's.
-fn raw(request: &Request, loan: Loan) -> Result<Reply> {
+pub fn raw(request: &Request, loan: Loan) -> Result<Reply> {
     Call::to(env::start().files).lend(loan).send(request)
 }
 
-fn round_trips(work: impl FnOnce()) -> u64 {
+pub fn round_trips(work: impl FnOnce()) -> u64 {
     let before = fs::status().unwrap().requests;
     work();
     fs::status().unwrap().requests - before - 1
@@ -56,7 +56,7 @@ cases! {
         fs::set_current_dir("a").unwrap();
         for round in 0..300 {
             let [path, other]: [String; 2] = [(); 2].map(|()| format!("a/{}", name(&mut random)));
-            let _ = match round % 8 {
+            let _ = match round % 10 {
                 0 => File::open_as(&path, OpenMode::WRITE).and_then(|it| it.set_len(round)),
                 1 => fs::set_mode(&path, round as u16),
                 2 => fs::hard_link(&path, format!("../link{round}")),
@@ -64,10 +64,12 @@ cases! {
                 4 => fs::rename(&path, other),
                 5 => fs::symlink(name(&mut random), &path),
                 6 => fs::create_dir(&path).or_else(|_| fs::create_dir(format!("{path}/{round}"))),
+                7 => fs::remove_file(&path),
+                8 => fs::remove_file(format!("../link{}", round - 6)).and(fs::write(&path, "new")),
                 _ => fs::set_current_dir(if random.bool() { "../a" } else { "../b" }),
             };
             let others: Vec<_> = (0..20).map(|_| format!("a/{}", name(&mut random))).collect();
-            for path in [path].into_iter().chain(others) {
+            for path in [path, "a".into()].into_iter().chain(others) {
                 let at = Place { follow: random.bool(), ..Place::path(&path) };
                 let [ours, theirs] = [fs::request, raw].map(|ask| ask(&Request::Details { at }, Loan::None));
                 assert_eq!(format!("{ours:?}"), format!("{theirs:?}"), "round {round}: {path}");
@@ -122,6 +124,67 @@ cases! {
         assert_eq!(read_on(file.fd(), 3), b"abC");
         drop(File::open("g"));
         assert_eq!(read_on(file.fd(), 1), b"D");
+    }
+
+    fn small_reads_of_a_large_file_take_few_round_trips_and_show_each_change() {
+        let (mut model, mut random) = (pattern(1, 500_000), Rng::with_seed(3));
+        fs::write("f", &model).unwrap();
+        let (file, writer) = (File::open("f").unwrap(), File::open_as("f", OpenMode::WRITE).unwrap());
+        let half = || (0..250).for_each(|n| assert!(read_on(file.fd(), 1000) == model[n * 1000..][..1000]));
+        assert!(round_trips(half) < 15);
+        let mut position = 250_000;
+        while position < model.len() {
+            let (at, length) = (position + random.usize(..9000), random.usize(..40_000) >> random.u8(..9));
+            if at < model.len() && random.u8(..4) == 0 {
+                model[at] ^= 1;
+                writer.write_at(&model[at..=at], at as u64).unwrap();
+            }
+            let bytes = read_on(file.fd(), length);
+            assert!(bytes == model[position..model.len().min(position + length)]);
+            position += bytes.len();
+        }
+        assert_eq!(read_on(file.fd(), 9), b"");
+        writer.write_at(b"more", position as u64).unwrap();
+        assert_eq!(read_on(file.fd(), 9), b"more");
+    }
+
+    fn more_open_files_than_are_followed_keep_their_positions() {
+        (0..9).for_each(|n| fs::write(format!("{n}"), pattern(n, 50)).unwrap());
+        let open = |n| {
+            let file = open_previewed(&format!("{n}"));
+            assert_eq!(read_on(file.fd(), 20), pattern(n, 50)[..20]);
+            (file, n)
+        };
+        for (file, n) in (0..9).map(open).collect::<Vec<_>>() {
+            assert_eq!(read_on(file.fd(), 99), pattern(n, 50)[20..]);
+        }
+    }
+
+    fn directory_is_opened_and_listed_in_one_round_trip_and_as_the_server_would() {
+        type Ask = fn(&Request, Loan) -> Result<Reply>;
+        let list = |ask: Ask, between: &dyn Fn()| {
+            let dir = File::open_as("d", OpenMode::DIRECTORY).unwrap();
+            let parent = Request::Details { at: Place { path: Bytes(b".."), ..Place::open(dir.fd()) } };
+            let (mut all, mut room) = (format!("{:?}", ask(&parent, Loan::None)).into_bytes(), [0; 100]);
+            let next = Request::ReadDir { fd: dir.fd(), at: At::Position };
+            while let Reply::Moved(count @ 1..) = ask(&next, Loan::Write(&mut room)).unwrap() {
+                all.extend(&room[..count as usize]);
+                between();
+            }
+            all
+        };
+        fs::create_dir("d").unwrap();
+        for count in [0, 1, 30, 400] {
+            (0..count).for_each(|n| fs::write(format!("d/{n}"), "").unwrap());
+            list(fs::request, &|| ());
+            let trips = round_trips(|| _ = list(fs::request, &|| ()));
+            assert!(trips == 1 || count == 400, "{trips} for {count}");
+            assert!(list(fs::request, &|| ()) == list(raw, &|| ()));
+        }
+        let remove_all = || (0..400).for_each(|n| _ = fs::remove_file(format!("d/{n}")));
+        let parent = list(raw, &|| ()).iter().position(|&byte| byte == b'}').unwrap();
+        list(fs::request, &|| ());
+        assert!(list(fs::request, &remove_all).len() < parent + 250);
     }
 
     fn child_goes_on_where_reads_from_a_preview_stopped() {

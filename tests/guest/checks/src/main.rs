@@ -12,6 +12,7 @@ mod hostile;
 mod mounts;
 mod persistence;
 mod random;
+mod tray;
 
 use conform::calls::{self, suite};
 use conform::support;
@@ -36,6 +37,8 @@ fn main() -> i32 {
         ["prod", server, seeds] => mounts::prod::run(server, number(seeds)),
         ["fill-directory"] => persistence::fill_directory(),
         ["find-after-reboot"] => persistence::find_after_reboot(),
+        ["kill-with-a-full-tray"] => tray::kill_with_a_full_tray(),
+        ["fill-the-disk"] => tray::fill_the_disk(),
         ["hog", resource] => hogs::hog(resource),
         ["await-hog"] => hogs::await_hog(),
         ["spawn", count] => exhaustion::spawn_many(number(count)),
@@ -50,6 +53,7 @@ fn main() -> i32 {
 fn group_named(name: &str) -> &'static [Case] {
     match name {
         "ahead" => ahead::CASES,
+        "tray" => tray::CASES,
         "faults" => faults::CASES,
         "foreign-code" => foreign_code::CASES,
         "long-calls" => long_calls::CASES,

@@ -5,20 +5,30 @@ use super::transfer::{moved, seek};
 use super::{Target, attributes};
 use crate::Linux;
 use crate::errno::{Outcome, require};
-use alloc::vec;
+use alloc::vec::Vec;
 use linux_raw_sys::errno::*;
 use runtime::Bytes;
 use runtime::fs::{Kind, Place, SeekFrom};
 use runtime::ipc::Loan;
 use runtime::protocol::fs::{At, Entry, Fd, MAX_NAME, Request};
+use zerocopy::{Immutable, IntoBytes};
 
 /// The positions after `.` and after `..`, which none of the file server's is.
 const AFTER_DOTS: [u64; 2] = [i64::MAX as u64 - 1, i64::MAX as u64];
-/// The inode, the next position, the record's length and the kind. The name and a NUL follow.
-const HEADER: usize = 19;
+const HEADER: usize = size_of::<Header>();
 /// By how much a record can be longer than the file server's for the same name.
 const MOST_GROWTH: usize = HEADER + 8 - size_of::<Entry>();
 const MOST_AT_ONCE: usize = 32 << 10;
+
+/// The start of a `linux_dirent64`. The name and a NUL follow.
+#[derive(IntoBytes, Immutable)]
+#[repr(C, packed)]
+struct Header {
+    inode: u64,
+    next: u64,
+    length: u16,
+    kind: u8,
+}
 
 /// The program's buffer, as it fills.
 struct Records<'a> {
@@ -31,27 +41,24 @@ impl Records<'_> {
     fn add(&mut self, name: &[u8], inode: u64, kind: Kind, next: u64) -> bool {
         let size = (HEADER + name.len() + 1).next_multiple_of(8);
         let Some(record) = self.room.get_mut(self.length..self.length + size) else { return false };
-        let kind = [(attributes::type_bits(kind) >> 12) as u8];
-        let fields = [
-            &inode.to_le_bytes()[..],
-            &next.to_le_bytes(),
-            &(size as u16).to_le_bytes(),
-            &kind,
-            name,
-        ];
-        let bytes = fields.into_iter().flatten().copied().chain(core::iter::repeat(0));
-        record.iter_mut().zip(bytes).for_each(|(to, byte)| *to = byte);
+        let kind = (attributes::type_bits(kind) >> 12) as u8;
+        record[size - 8..].fill(0);
+        record[..HEADER]
+            .copy_from_slice(Header { inode, next, length: size as u16, kind }.as_bytes());
+        record[HEADER..][..name.len()].copy_from_slice(name);
         self.length += size;
         true
     }
 
     /// Adds entries from the file server's position on.
-    fn fetch(&mut self, fd: Fd) -> Outcome<()> {
+    fn fetch(&mut self, fd: Fd, batch: &mut Vec<u8>) -> Outcome<()> {
         // So few that they nearly always fit, and the first always does.
         let free = self.room.len() - self.length;
         let one = free.saturating_sub(MOST_GROWTH).min(size_of::<Entry>() + MAX_NAME);
-        let mut batch = vec![0; (free * 4 / 7).clamp(one, MOST_AT_ONCE)];
-        let count = moved(Request::ReadDir { fd, at: At::Position }, Loan::Write(&mut batch))?;
+        let size = (free * 4 / 7).clamp(one, MOST_AT_ONCE);
+        batch.resize(batch.len().max(size), 0);
+        let batch = &mut batch[..size];
+        let count = moved(Request::ReadDir { fd, at: At::Position }, Loan::Write(batch))?;
         let (mut rest, mut position) = (&batch[..count.min(batch.len())], 0);
         while let Some((entry, after)) = Entry::unpack(rest) {
             if !self.add(entry.name, entry.inode.0.into(), entry.kind, entry.next) {
@@ -77,7 +84,8 @@ impl Linux {
             }
             dots += 1;
         }
-        let fetched = if dots == 2 { records.fetch(fd) } else { require(false, EINVAL) };
+        let fetched =
+            if dots == 2 { records.fetch(fd, &mut self.buffer) } else { require(false, EINVAL) };
         let length = records.length as u64;
         self.set_dots(fd, dots);
         if length > 0 { Ok(length) } else { fetched.and(Ok(0)) }

@@ -2,6 +2,7 @@
 //! directory. The few names under `/dev` and `/proc/self` that programs need are served here.
 
 mod attributes;
+mod copy;
 pub mod descriptors;
 pub mod devices;
 mod listing;

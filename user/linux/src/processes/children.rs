@@ -9,6 +9,7 @@ use crate::clocks::{NEVER, USAGE_WORDS};
 use crate::errno::{Outcome, fail, require};
 use crate::signals::Information;
 use crate::{Linux, Process};
+use alloc::vec::Vec;
 use foreign::{Memory, Twin};
 use linux_raw_sys::errno::*;
 use linux_raw_sys::general::*;
@@ -49,7 +50,7 @@ impl Linux {
     /// The library of a twin.
     pub fn born(memory: Memory, Birth { process, fate }: Birth, session: Option<Handle>) -> Linux {
         session.map(fs::use_session);
-        let mut linux = Linux { memory, process, suspended: None };
+        let mut linux = Linux { memory, process, suspended: None, buffer: Vec::new() };
         match fate {
             Fate::Continue => {}
             Fate::Become(invocation) => linux.become_or_die(invocation),

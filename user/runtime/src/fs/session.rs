@@ -54,6 +54,11 @@ impl Session {
         self.request(request, Loan::None).map(drop)
     }
 
+    /// Returns whether the server's tray has taken the bytes.
+    pub fn deposit(self, key: u64, place: u64, bytes: &[u8]) -> bool {
+        sys::deposit(self.0, key, place, bytes).is_ok()
+    }
+
     /// Closes a descriptor. A post needs no round trip, and the server reads it before any later call.
     pub fn close(self, fd: Fd) {
         if self.check().is_ok() {

@@ -141,7 +141,7 @@ impl Server {
                 agree(call, made, || model.make(name, same, vec![])).map(drop)
             }
             Call::Remove(name) => {
-                let removed = tree.remove(&mut path(name, first), Removal::Any);
+                let removed = tree.remove(&mut path(name, first), Removal::Any).map(drop);
                 agree(call, removed, || model.remove(name))
             }
             Call::Rename(old, new) => {

@@ -1,39 +1,45 @@
-//! Requests that need no round trip, because an earlier one has brought their answer along.
+//! Requests that need no round trip, because an earlier one has brought their answer along, or the
+//! promise that they will succeed (`deposit`).
 //!
 //! | Module | Notices | And then answers |
 //! |---|---|---|
-//! | `preview` | that files are read or described when they have been opened | those requests, for the file opened last |
+//! | `preview` | that files are read or described when they have been opened | those requests, for the files opened last |
 //! | `survey` | that many files of one directory are described | the same for its other files |
 //! | `view` | that one file is read at many places | its reads, from the server's shelf |
 //!
 //! An answer counts only while the server's [version words](protocol::fs::Bulletin) stand still, so
 //! it is always the one that the server would give. While a trace runs, every request is sent.
 
+mod deposit;
 mod preview;
 mod survey;
 mod view;
 
 use super::session::Session;
 use crate::ipc::Loan;
-use crate::{Result, memory};
+use crate::{Bytes, Result, memory};
 use core::sync::atomic::Ordering::Relaxed;
-use protocol::fs::{At, Attributes, Fd, Kind, MountId, OpenMode, Place, Reply, Request};
+use protocol::fs::{At, Attributes, Fd, Kind, MountId, Place, Reply, Request};
 
 /// What is held for the current session.
 struct Ahead {
-    preview: preview::Preview,
-    survey: survey::Survey,
+    preview: preview::Previews,
+    survey: survey::Surveys,
     view: view::View,
 }
 
 static AHEAD: spin::Mutex<Ahead> = spin::Mutex::new(Ahead {
-    preview: preview::Preview::new(),
-    survey: survey::Survey::new(),
+    preview: preview::Previews::new(),
+    survey: survey::Surveys::new(),
     view: view::View::new(),
 });
 
 fn names_version() -> u64 {
     memory::bulletin().names.load(Relaxed)
+}
+
+fn paths_version() -> u64 {
+    memory::paths_version().load(Relaxed)
 }
 
 fn content_version(inode: u32) -> u64 {
@@ -47,17 +53,34 @@ fn is_tracing() -> bool {
 /// Answers a request of the current session, or has the server answer it.
 pub fn request(session: Session, request: &Request, loan: Loan) -> Result<Reply> {
     match (*request, loan) {
-        (Request::Open { mode, .. } | Request::OpenAt { mode, .. }, Loan::None)
-            if !mode.intersects(OpenMode::WRITE | OpenMode::CREATE) =>
+        (Request::Open { mode, .. } | Request::OpenAt { mode, .. }, Loan::None) => {
+            AHEAD.lock().preview.open(session, request, mode)
+        }
+        (Request::Write { fd, at }, Loan::Read(bytes))
+            if deposit::write(session, fd, at, bytes) =>
         {
-            AHEAD.lock().preview.open(session, request)
+            AHEAD.lock().preview.forget(fd);
+            Ok(Reply::Moved(bytes.len() as u32))
+        }
+        (Request::Change { at: Place { from: Some(fd), path: Bytes(b""), .. }, change }, _)
+            if deposit::change(session, fd, &change) =>
+        {
+            AHEAD.lock().preview.forget(fd);
+            Ok(Reply::Done)
         }
         (Request::Read { fd, at }, Loan::Write(room)) => {
             let Ahead { preview, view, .. } = &mut *AHEAD.lock();
-            let count = match (preview.read(session, fd, at, room), at) {
+            let count = match (preview.consult(fd).and_then(|it| it.read(session, at, room)), at) {
                 (None, At::Only(offset)) => view.read(session, fd, offset, room),
-                (count, _) => count,
+                (count, _) => count.transpose()?,
             };
+            match count {
+                Some(count) => Ok(Reply::Moved(count as u32)),
+                None => session.send(request, Loan::Write(room)),
+            }
+        }
+        (Request::ReadDir { fd, at }, Loan::Write(room)) => {
+            let count = AHEAD.lock().preview.consult(fd).and_then(|it| it.list(session, at, room));
             match count {
                 Some(count) => Ok(Reply::Moved(count as u32)),
                 None => session.send(request, Loan::Write(room)),
@@ -77,7 +100,8 @@ pub fn request(session: Session, request: &Request, loan: Loan) -> Result<Reply>
 
 fn describe(session: Session, at: Place, request: &Request, loan: Loan) -> Result<Reply> {
     let known = match (at.from, at.path.0) {
-        (Some(fd), b"") => AHEAD.lock().preview.attributes(fd),
+        (Some(fd), b"") => AHEAD.lock().preview.consult(fd).and_then(|it| it.attributes()),
+        (Some(fd), b"..") => AHEAD.lock().preview.consult(fd).and_then(|it| it.parent()),
         _ => AHEAD.lock().survey.attributes(session, at),
     };
     let counts = |it: &Attributes| it.version == content_version(it.inode) && !is_tracing();
@@ -92,7 +116,7 @@ fn describe(session: Session, at: Place, request: &Request, loan: Loan) -> Resul
 
 /// Whether reads of this file are likely to be answered here.
 pub fn has_content(fd: Fd) -> bool {
-    AHEAD.lock().preview.content(fd).is_some()
+    AHEAD.lock().preview.get(fd).is_some_and(|it| it.is_whole())
 }
 
 /// Comes before a request that needs a position, or that changes what a path or a descriptor means.
@@ -100,10 +124,10 @@ pub fn prepare(session: Session, request: &Request) {
     match *request {
         Request::Close { fd } => close(fd),
         Request::Chdir { .. } | Request::Fchdir { .. } => AHEAD.lock().survey.forget(),
-        Request::Seek { fd, .. } if !AHEAD.lock().preview.is_of(fd) => {}
-        Request::Seek { .. } | Request::Fork { .. } | Request::CopySession => {
-            AHEAD.lock().preview.give_up(session)
+        Request::Seek { fd, .. } | Request::TryRead { fd } => {
+            AHEAD.lock().preview.get(fd).into_iter().for_each(|it| it.give_up(session));
         }
+        Request::Fork { .. } | Request::CopySession => AHEAD.lock().preview.give_up(session),
         _ => {}
     }
 }
@@ -111,7 +135,7 @@ pub fn prepare(session: Session, request: &Request) {
 /// Comes before a descriptor is closed.
 pub fn close(fd: Fd) {
     let Ahead { preview, survey, view } = &mut *AHEAD.lock();
-    preview.close(fd);
+    preview.forget(fd);
     survey.close(fd);
     view.close(fd);
 }

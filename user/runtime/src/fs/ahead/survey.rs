@@ -1,6 +1,6 @@
 //! Describing a directory's files in batches, for a program that asks about one after another.
 
-use super::{Session, is_tracing, names_version};
+use super::{Session, is_tracing, paths_version};
 use crate::Bytes;
 use crate::ipc::Loan;
 use alloc::vec::Vec;
@@ -13,13 +13,24 @@ const MISSES_PER_BATCH: u32 = 4;
 const BATCH: usize = 4 << 10;
 /// A larger directory is surveyed only so far.
 const MOST: usize = 1 << 20;
+/// How many directories are remembered. A walk through a tree comes back to those above.
+const DIRECTORIES: usize = 4;
+/// The most round trips that may be staked on batches which are not known to be of use.
+const MOST_SAVED: usize = 32;
 
-pub struct Survey {
+pub struct Surveys {
+    /// The latest first.
+    all: [Survey; DIRECTORIES],
+    /// Round trips that batches have saved. While there are any, a survey begins with a batch.
+    saved: usize,
+}
+
+struct Survey {
     /// The directory, as the program names it: where the path starts, and the path.
     from: Option<Fd>,
     path: Vec<u8>,
-    /// The word for names when the survey began. `None` if there is no survey.
-    names: Option<u64>,
+    /// The word for paths when the survey began. `None` if there is no survey.
+    paths: Option<u64>,
     /// How often the server has been asked since.
     misses: u32,
     /// Where the listing goes on, unless it has ended.
@@ -39,12 +50,53 @@ fn name_at(records: &[u8], start: usize) -> &[u8] {
     Attributes::unpack(&records[start..]).map_or(&[], |(_, name, _)| name)
 }
 
+impl Surveys {
+    pub const fn new() -> Surveys {
+        Surveys { all: [const { Survey::new() }; DIRECTORIES], saved: 0 }
+    }
+
+    pub fn attributes(&mut self, session: Session, at: Place) -> Option<Attributes> {
+        let split = at.path.0.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
+        let (path, name) = at.path.0.split_at(split);
+        let known = self.all.iter().position(|it| it.is_of(at.from, path));
+        let spare = || self.all.iter().position(|it| it.paths != Some(paths_version()));
+        let index = known.or_else(spare).unwrap_or(DIRECTORIES - 1);
+        self.all[..=index].rotate_right(1);
+        let survey = &mut self.all[0];
+        if known.is_none() {
+            survey.begin(at.from, path)?;
+        }
+        let mut found = survey.find(name);
+        if found.is_some() {
+            self.saved = MOST_SAVED.min(self.saved + 1);
+        } else if !is_tracing() {
+            survey.misses += 1;
+            if self.saved > 0 || (survey.misses + 1).is_multiple_of(MISSES_PER_BATCH) {
+                let before = survey.records.len();
+                survey.cursor = survey.fetch(session, survey.cursor?);
+                let cost = (survey.records.len() - before) * MISSES_PER_BATCH as usize / BATCH;
+                self.saved = self.saved.saturating_sub(cost.max(1));
+                found = survey.find(name);
+            }
+        }
+        found.filter(|it| !at.follow || it.kind() != Kind::Symlink)
+    }
+
+    pub fn close(&mut self, fd: Fd) {
+        self.all.iter_mut().filter(|it| it.from == Some(fd)).for_each(|it| it.paths = None);
+    }
+
+    pub fn forget(&mut self) {
+        self.all.iter_mut().for_each(|it| it.paths = None);
+    }
+}
+
 impl Survey {
-    pub const fn new() -> Survey {
+    const fn new() -> Survey {
         Survey {
             from: None,
             path: Vec::new(),
-            names: None,
+            paths: None,
             misses: 0,
             cursor: None,
             records: Vec::new(),
@@ -52,36 +104,24 @@ impl Survey {
         }
     }
 
-    pub fn attributes(&mut self, session: Session, at: Place) -> Option<Attributes> {
-        let split = at.path.0.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
-        let (path, name) = at.path.0.split_at(split);
-        if self.names != Some(names_version()) || self.from != at.from || self.path != path {
-            self.begin(at.from, path)?;
-        }
-        let hash = hash(name);
-        let Some(&start) = self.index.find(hash, |&start| name_at(&self.records, start) == name)
-        else {
-            if !is_tracing() {
-                self.misses += 1;
-                if (self.misses + 1).is_multiple_of(MISSES_PER_BATCH) {
-                    self.cursor = self.cursor.and_then(|cursor| self.fetch(session, cursor));
-                }
-            }
-            return None;
-        };
-        let (attributes, ..) = Attributes::unpack(&self.records[start..])?;
-        (!at.follow || attributes.kind() != Kind::Symlink).then_some(attributes)
+    fn is_of(&self, from: Option<Fd>, path: &[u8]) -> bool {
+        self.paths == Some(paths_version()) && self.from == from && self.path == path
+    }
+
+    fn find(&self, name: &[u8]) -> Option<Attributes> {
+        let &start = self.index.find(hash(name), |&start| name_at(&self.records, start) == name)?;
+        Attributes::unpack(&self.records[start..]).map(|(attributes, ..)| attributes)
     }
 
     fn begin(&mut self, from: Option<Fd>, path: &[u8]) -> Option<()> {
-        self.forget();
+        self.paths = None;
         self.path.clear();
         self.path.try_reserve(path.len()).ok()?;
         self.path.extend_from_slice(path);
         self.records.clear();
         self.index.clear();
-        (self.from, self.names, self.misses, self.cursor) =
-            (from, Some(names_version()), 0, Some(0));
+        (self.from, self.paths, self.misses, self.cursor) =
+            (from, Some(paths_version()), 0, Some(0));
         Some(())
     }
 
@@ -105,15 +145,5 @@ impl Survey {
             start = records.len() - rest.len();
         }
         (next != cursor).then_some(next)
-    }
-
-    pub fn close(&mut self, fd: Fd) {
-        if self.from == Some(fd) {
-            self.forget();
-        }
-    }
-
-    pub fn forget(&mut self) {
-        self.names = None;
     }
 }
