@@ -41,6 +41,7 @@ fn failed(why: &str) -> Judgement {
 const DRIVER: &[Case] = &[
     ("size_is_the_disks", |it| alone(it, "size")),
     ("one_sector_is_read", |it| alone(it, "one-sector")),
+    ("driver_sleeps_between_requests", |it| alone(it, "rest")),
     ("transfers_of_any_length_are_read", |it| alone(it, "reads")),
     ("writes_reach_the_image", |it| Trial::new(it, SMALL)?.writes("round-trip")),
     ("device_gets_the_writes_and_flushes_that_were_asked_for", exact_requests),

@@ -101,7 +101,7 @@ pub static LABS: [Lab; 3] = [
         arguments: &[],
         steps: &[
             ("Greet the device", &["size_is_the_disks"]),
-            ("Read", &["one_sector_is_read"]),
+            ("Read", &["one_sector_is_read", "driver_sleeps_between_requests"]),
             ("Request after request", &["transfers_of_any_length_are_read"]),
             (
                 "Write and flush",

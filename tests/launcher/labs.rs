@@ -104,6 +104,12 @@ fn driver_has_a_solution_and_catches_mistakes() {
         &[
             ("HEADER + 8, at.0", "HEADER + 8, at.0 - 1", "2", "but got zeros"),
             (
+                "self.ports.offset(INTERRUPT).read8();",
+                "",
+                "2",
+                "was the device's interrupt cleared",
+            ),
+            (
                 "self.request(FLUSH, Sector(0), None)",
                 "Ok(())",
                 "4",

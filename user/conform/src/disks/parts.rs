@@ -5,13 +5,14 @@ use super::plan::{self, FLUSHES_BEFORE_FAILING, NEW, OLD, UNREADABLE, UNWRITABLE
 use alloc::{format, vec};
 use block::{MAX_SECTORS, Reply, Request, SECTOR};
 use runtime::time::{self, Duration};
-use runtime::{Error, abi};
+use runtime::{Error, abi, system};
 
 pub fn named(name: &str) -> Option<fn(&mut Disk) -> Verdict> {
     Some(match name {
         "start" => |_| Ok(()),
         "size" => size,
         "one-sector" => |disk| disk.expect(7001, 1, OLD),
+        "rest" => rest,
         "reads" => |disk| each_transfer(disk, |disk, at, count| disk.expect(at, count, OLD)),
         "writes" => writes,
         "written" => written,
@@ -44,6 +45,26 @@ fn each_transfer(disk: &mut Disk, mut act: impl FnMut(&mut Disk, u64, u32) -> Ve
 fn size(disk: &mut Disk) -> Verdict {
     let Disk { sectors, true_sectors, .. } = *disk;
     require!(sectors == true_sectors, "expected {true_sectors} sectors, but got {sectors}");
+    Ok(())
+}
+
+/// A PCI device raises its interrupt again and again until that is cleared. A driver that forgets
+/// to clear it still answers rightly, but never sleeps again, and it outranks every program.
+fn rest(disk: &mut Disk) -> Verdict {
+    const PAUSE: Duration = Duration::from_millis(500);
+    /// A tick may find a good driver on its way to sleep, or taking a late interrupt.
+    const EXCUSED_TICKS: u64 = 2;
+    let driver = disk.link.driver;
+    let ticks = || system::process(driver).map_or(0, |process| process.ticks);
+    disk.expect(7001, 1, OLD)?;
+    let before = ticks();
+    time::sleep(PAUSE);
+    let busy = ticks().saturating_sub(before);
+    require!(
+        busy <= EXCUSED_TICKS,
+        "expected it to sleep in the {PAUSE:?} after that, but {busy} timer ticks found it running\n\
+         was the device's interrupt cleared, both in the wait and in `acknowledge`?"
+    );
     Ok(())
 }
 
