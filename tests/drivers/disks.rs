@@ -146,6 +146,21 @@ fn partitions_that_overlap_are_refused_and_the_others_are_not() {
 }
 
 #[test]
+fn a_partition_that_is_missing_is_called_missing() {
+    for (system, partition) in [(partitioned(), 3), (with_disks(1), 1)] {
+        let run = run(&system, &[], &format!("mount disk1p{partition} /a"));
+        // The two lines reach the launcher by different ways, and so in either order.
+        let mut lines = Vec::from_iter(run.stderr.lines());
+        lines.sort();
+        let expected = [
+            format!("mount: disk1p{partition}: no such device"),
+            format!("sapwood: disk1p{partition}: the disk has no partition {partition}"),
+        ];
+        assert!(run.status == 1 && lines == expected, "{run:?}");
+    }
+}
+
+#[test]
 fn a_disks_server_is_restarted_when_it_dies() {
     let system = with_disks(1);
     let line = "mount disk1 /a; echo 1 > /a/f; sync; kill ext; cat /a/f; kill ext; echo 2 >> /a/f";
@@ -170,7 +185,8 @@ fn a_disk_that_is_refused_or_read_only_stays_as_it_was() {
     let line = "mount -r disk1 /a; touch /a/f; mount disk2 /b; mount -t proc /p; wc -c < /p/disk2";
     let run = run(&system, &[], line);
     assert_eq!(run.text(), "1048576\n");
-    for news in ["touch: /a/f: read-only file system", "sapwood: disk2: ", "mount: disk2: "] {
+    let refusal = ["sapwood: disk2: the disk holds no ext2", "mount: disk2: cannot be mounted\n"];
+    for news in ["touch: /a/f: read-only file system"].into_iter().chain(refusal) {
         assert!(run.stderr.contains(news), "{run:?}");
     }
     assert!(images() == before);

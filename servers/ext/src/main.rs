@@ -14,7 +14,7 @@ mod keeper;
 use alloc::vec::Vec;
 use block::{Part, Sector, Tenant};
 use ext3::limits::MIN_MEMORY;
-use ext3::{Ext, MountOptions};
+use ext3::{Ext, MountOptions, Unsupported};
 use keeper::Records;
 use runtime::mounted::Keeper;
 use runtime::time::Instant;
@@ -48,7 +48,10 @@ fn mount(
     let say = |news: &dyn core::fmt::Display| system::log_error(format_args!("{name}: {news}"));
     let explain = |error: ext3::Error| {
         say(&error);
-        Error::from(error)
+        match error {
+            ext3::Error::Unsupported(Unsupported::NoSuchPartition(_)) => Error::NoDevice,
+            _ => Error::from(error),
+        }
     };
     let (number, partition) = parse(name).ok_or(Error::NoDevice)?;
     let join = || Tenant::join(number, partition.map_or(Part::Whole, |_| Part::Partition));

@@ -44,11 +44,13 @@ fn run(job: &mut Job) -> Result<()> {
     if let Some(extra) = rest.first().filter(|_| !source.contains(&b'/')) {
         job.refuse(extra, "extra operand");
     }
-    let Some(server) = job.check(source, system::start_server(program, &arguments)) else {
-        return Ok(());
-    };
-    if let Err(error) = fs::mount(server, source, directory, read_only) {
-        job.fail(if is_about_the_directory(error) { directory } else { source }, error);
+    let mount = |server| fs::mount(server, source, directory, read_only);
+    match system::start_server(program, &arguments).map(mount) {
+        Ok(Ok(())) => {}
+        // The disk's server has said what it found there, and what to do about it.
+        Err(Error::Unsupported) if program == b"ext" => job.fail(source, "cannot be mounted"),
+        Ok(Err(error)) if is_about_the_directory(error) => job.fail(directory, error),
+        Ok(Err(error)) | Err(error) => job.fail(source, error),
     }
     Ok(())
 }
