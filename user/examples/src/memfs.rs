@@ -22,10 +22,24 @@ struct Inode {
     bytes: Vec<u8>,
 }
 
+/// In the directory `dir`, `text` stands for `inode`.
+struct Name {
+    dir: InodeNo,
+    text: Vec<u8>,
+    inode: InodeNo,
+    serial: u32,
+}
+
+impl Name {
+    fn is(&self, dir: InodeNo, text: &[u8]) -> bool {
+        self.dir == dir && self.text == text
+    }
+}
+
 struct Memfs {
     inodes: BTreeMap<InodeNo, Inode>,
-    /// Every name, oldest first: its serial number, its directory, its text and its inode.
-    names: Vec<(u32, InodeNo, Vec<u8>, InodeNo)>,
+    /// The names of all directories, oldest first.
+    names: Vec<Name>,
     /// The last number given to an inode or a name. None is used twice.
     serial: u32,
 }
@@ -34,13 +48,21 @@ impl Memfs {
     fn get(&mut self, inode: InodeNo) -> Result<&mut Inode> {
         self.inodes.get_mut(&inode).ok_or(Error::NotFound)
     }
+
+    fn names_in(&self, dir: InodeNo) -> impl Iterator<Item = &Name> {
+        self.names.iter().filter(move |name| name.dir == dir)
+    }
+
+    fn names_of(&self, inode: InodeNo) -> impl Iterator<Item = &Name> {
+        self.names.iter().filter(move |name| name.inode == inode)
+    }
 }
 
 impl FileSystem for Memfs {
     fn lookup(&mut self, dir: InodeNo, name: &[u8]) -> Result<(InodeNo, Kind)> {
         let found = match name {
-            b".." => self.names.iter().find(|it| it.3 == dir).map(|it| it.1),
-            _ => self.names.iter().find(|it| it.1 == dir && it.2 == name).map(|it| it.3),
+            b".." => self.names_of(dir).next().map(|it| it.dir),
+            _ => self.names.iter().find(|it| it.is(dir, name)).map(|it| it.inode),
         };
         let inode = found.ok_or(Error::NotFound)?;
         Ok((inode, self.get(inode)?.about.kind))
@@ -49,9 +71,8 @@ impl FileSystem for Memfs {
     fn describe(&mut self, inode: InodeNo) -> Result<Metadata> {
         // A directory is also linked to by its own `.`, and by each subdirectory's `..`.
         let Inode { about, bytes } = self.inodes.get(&inode).ok_or(Error::NotFound)?;
-        let names = self.names.iter().filter(|it| it.3 == inode).count() + (inode == ROOT) as usize;
-        let below =
-            self.names.iter().filter(|it| it.1 == inode && self.inodes[&it.3].about.is_dir());
+        let names = self.names_of(inode).count() + usize::from(inode == ROOT);
+        let below = self.names_in(inode).filter(|it| self.inodes[&it.inode].about.is_dir());
         let links = if about.is_dir() { 2 * names + below.count() } else { names };
         Ok(Metadata { size: bytes.len() as u64, links: links as u16, ..*about })
     }
@@ -62,9 +83,9 @@ impl FileSystem for Memfs {
 
     /// A cursor is a serial number, so it keeps its meaning while names come and go.
     fn list(&mut self, dir: InodeNo, from: u64, take: &mut dyn FnMut(Entry) -> bool) -> Result<()> {
-        for (serial, _, name, inode) in self.names.iter().filter(|it| it.1 == dir) {
-            let (kind, next) = (self.inodes[inode].about.kind, u64::from(*serial));
-            if next > from && !take(Entry { name, inode: *inode, kind, next }) {
+        for name in self.names_in(dir) {
+            let (kind, next) = (self.inodes[&name.inode].about.kind, u64::from(name.serial));
+            if next > from && !take(Entry { name: &name.text, inode: name.inode, kind, next }) {
                 break;
             }
         }
@@ -72,6 +93,9 @@ impl FileSystem for Memfs {
     }
 
     fn write(&mut self, file: InodeNo, offset: u64, bytes: &[u8]) -> Result<usize> {
+        if bytes.is_empty() {
+            return Ok(0); // it only asks whether writing is allowed
+        }
         let (start, end) = (offset as usize, offset as usize + bytes.len());
         if end > self.get(file)?.bytes.len() {
             self.resize(file, end as u64)?;
@@ -101,16 +125,16 @@ impl FileSystem for Memfs {
             return Err(Error::Exists);
         }
         self.serial += 1;
-        self.names.push((self.serial, dir, name.to_vec(), inode));
+        self.names.push(Name { dir, text: name.to_vec(), inode, serial: self.serial });
         Ok(())
     }
 
     fn remove(&mut self, dir: InodeNo, name: &[u8]) -> Result<()> {
         let (inode, _) = self.lookup(dir, name)?;
-        if self.names.iter().any(|it| it.1 == inode) {
+        if self.names_in(inode).next().is_some() {
             return Err(Error::NotEmpty);
         }
-        self.names.retain(|it| it.1 != dir || it.2 != name);
+        self.names.retain(|it| !it.is(dir, name));
         Ok(())
     }
 
@@ -119,7 +143,7 @@ impl FileSystem for Memfs {
         if self.lookup(to.0, to.1).is_ok() {
             self.remove(to.0, to.1)?;
         }
-        self.names.retain(|it| it.1 != from.0 || it.2 != from.1);
+        self.names.retain(|it| !it.is(from.0, from.1));
         self.link(inode, to.0, to.1)
     }
 
@@ -133,7 +157,7 @@ impl FileSystem for Memfs {
 
     /// Until this call, a file that has been removed can still be read and written.
     fn forget(&mut self, inode: InodeNo) {
-        if !self.names.iter().any(|it| it.3 == inode) {
+        if self.names_of(inode).next().is_none() {
             self.inodes.remove(&inode);
         }
     }
