@@ -1,6 +1,7 @@
 //! Compiling guest programs. The build script, the launcher and the tests share this file.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -56,16 +57,25 @@ pub fn build(target: &Path, selection: &[&str]) -> io::Result<Vec<(String, PathB
     Ok(binaries)
 }
 
+// Where an ELF file's header says where its table of segments is, how long an entry of that is, and
+// how many there are.
+const SEGMENT_TABLE: Range<usize> = 0x20..0x28;
+const ENTRY_SIZE: Range<usize> = 0x36..0x38;
+const ENTRIES: Range<usize> = 0x38..0x3a;
+/// Where it says where its sections are listed, how many there are, and which holds their names.
+const ABOUT_SECTIONS: [Range<usize>; 3] = [0x28..0x30, 0x3c..0x3e, 0x3e..0x40];
+// In an entry: the segment's place in the file, and its length there.
+const SEGMENT_START: Range<usize> = 0x08..0x10;
+const SEGMENT_LENGTH: Range<usize> = 0x20..0x28;
+
 /// A 64-bit ELF file from our own linker scripts, without what follows its last segment.
 pub fn strip(elf: &[u8]) -> Vec<u8> {
-    let field = |at: usize, size: usize| {
-        elf[at..at + size].iter().rev().fold(0, |value, &byte| value << 8 | usize::from(byte))
-    };
-    let (table, entry_size, entries) = (field(0x20, 8), field(0x36, 2), field(0x38, 2));
-    let segments = (0..entries).map(|index| table + index * entry_size);
-    let end = segments.map(|at| field(at + 0x08, 8) + field(at + 0x20, 8)).max();
-    let mut stripped = elf[..end.unwrap_or(elf.len())].to_vec();
-    stripped[0x28..0x30].fill(0); // where the section table is
-    stripped[0x3c..0x40].fill(0); // how many sections, and which holds their names
+    let number =
+        |bytes: &[u8]| bytes.iter().rev().fold(0, |value, &byte| value << 8 | usize::from(byte));
+    let table = elf[number(&elf[SEGMENT_TABLE])..].chunks(number(&elf[ENTRY_SIZE]));
+    let entries = table.take(number(&elf[ENTRIES]));
+    let ends = entries.map(|entry| number(&entry[SEGMENT_START]) + number(&entry[SEGMENT_LENGTH]));
+    let mut stripped = elf[..ends.max().unwrap_or(elf.len())].to_vec();
+    ABOUT_SECTIONS.into_iter().for_each(|field| stripped[field].fill(0));
     stripped
 }

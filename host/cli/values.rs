@@ -70,7 +70,7 @@ pub fn block_size(text: &str) -> Result<u32, String> {
 
 pub fn inode_ratio(text: &str) -> Result<u32, String> {
     match size(text)? {
-        bytes @ 1024..=0x400_0000 => Ok(bytes as u32),
+        bytes if (1 << 10..=64 << 20).contains(&bytes) => Ok(bytes as u32),
         _ => Err("give a size from 1K to 64M".into()),
     }
 }

@@ -11,16 +11,27 @@ use runtime::{Error, Result, system};
 
 const ADDRESS: Port = Port(0xcf8);
 const DATA: Port = Port(0xcfc);
+/// The first port that this module uses, and how many.
+pub const PORTS: (u16, u64) = (ADDRESS.0, 8);
+/// The top byte of an address. With it, the data port leads to configuration space.
+const ENABLE: u8 = 0x80;
 
+/// Where the ports and the memory start that are given out to devices.
+const FREE_PORTS: u32 = 0xc000;
+const FREE_MEMORY: u32 = 0xe000_0000;
+
+// A function's registers.
 const ID: u8 = 0x00;
 const COMMAND: u8 = 0x04;
 const CLASS: u8 = 0x08;
 const FIRST_BAR: u8 = 0x10;
 const INTERRUPT: u8 = 0x3c;
 
+// In the command register.
 const DECODE: u32 = 0b011;
 const BUS_MASTER: u32 = 0b100;
 const NO_INTERRUPT: u32 = 1 << 10;
+// A class, and one of its subclasses.
 const STORAGE: u8 = 0x01;
 const IDE: u8 = 0x01;
 
@@ -76,8 +87,8 @@ impl Bus {
         Bus {
             known: Vec::new(),
             router: Router::start(),
-            next_port: 0xc000,
-            next_memory: 0xe000_0000,
+            next_port: FREE_PORTS,
+            next_memory: FREE_MEMORY,
         }
     }
 
@@ -124,7 +135,7 @@ impl Function {
     }
 
     fn select(self, register: u8) {
-        ADDRESS.write32(u32::from_be_bytes([0x80, 0, self.number(), register & !3]));
+        ADDRESS.write32(u32::from_be_bytes([ENABLE, 0, self.number(), register & !3]));
     }
 
     pub fn read(self, register: u8) -> u32 {

@@ -1,5 +1,6 @@
 //! The hardware that the supervisor keeps for itself: the log, the power switch and the calendar.
 
+use crate::{pci, router};
 use alloc::format;
 use runtime::abi::process::Setting;
 use runtime::abi::{LOG_PORT, POWER_PORT, Pid};
@@ -9,11 +10,15 @@ use runtime::{sys, system};
 /// The launcher's status when the system fails.
 pub const SYSTEM_FAILED: u8 = 125;
 
+/// This port chooses a register of the real-time clock, and the next one reads it.
 const CMOS: Port = Port(0x70);
+/// Those of the second, minute, hour, day, month, year and century.
+const DATE_REGISTERS: [u8; 7] = [0x00, 0x02, 0x04, 0x07, 0x08, 0x09, 0x32];
 
-/// Opens the ports that this module and `pci` use.
+/// Opens the ports that this module, `pci` and `router` use.
 pub fn open_ports() {
-    for (first, count) in [(LOG_PORT, 1), (POWER_PORT, 1), (CMOS.0, 2), (0xcf8, 8), (0x4d0, 2)] {
+    let own = [(LOG_PORT, 1), (POWER_PORT, 1), (CMOS.0, 2)];
+    for (first, count) in own.into_iter().chain([pci::PORTS, router::PORTS]) {
         sys::configure(Pid::SELF, Setting::Ports, first.into(), count).expect("ports exist");
     }
 }
@@ -35,7 +40,7 @@ pub fn fail(reason: core::fmt::Arguments) -> ! {
 /// The real-time clock, in seconds since 1970. It keeps UTC, in binary-coded decimal.
 pub fn date() -> i64 {
     let read = || {
-        [0x00, 0x02, 0x04, 0x07, 0x08, 0x09, 0x32].map(|register| {
+        DATE_REGISTERS.map(|register| {
             CMOS.write8(register);
             let digits = CMOS.offset(1).read8();
             i64::from(digits / 16 * 10 + digits % 16)

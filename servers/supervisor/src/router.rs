@@ -9,6 +9,8 @@ use runtime::protocol::supervisor::DeviceId;
 const LINES: [u8; 4] = [5, 9, 10, 11];
 /// A bit for each line that is level-triggered.
 const TRIGGER_MODES: Port = Port(0x4d0);
+/// The first port that this module uses, and how many.
+pub const PORTS: (u16, u64) = (TRIGGER_MODES.0, 2);
 
 /// A kind of router. Each is in the bridge to the ISA bus.
 pub struct Router {

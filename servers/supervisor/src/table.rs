@@ -57,6 +57,9 @@ impl Task {
 }
 
 const SERVER: Rights = Rights::RESERVE;
+// Where a PC has its first serial port.
+const SERIAL_PORTS: Grant = Grant::Ports(0x3f8, 8);
+const SERIAL_INTERRUPT: Grant = Grant::Interrupt(4);
 
 /// The kernel starts this one, with every right.
 pub const SUPERVISOR: Task = Task {
@@ -74,7 +77,7 @@ pub const CONSOLE: Task = Task {
     priority: Priority::Server,
     rights: SERVER,
     trusted: true,
-    grants: &[Grant::Ports(0x3f8, 8), Grant::Interrupt(4), Grant::KeptMemory],
+    grants: &[SERIAL_PORTS, SERIAL_INTERRUPT, Grant::KeptMemory],
 };
 
 /// Its one peer is the disk driver, for which it asks again after each restart.

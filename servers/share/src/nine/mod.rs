@@ -23,6 +23,14 @@ const READ_WRITE: u32 = 0o2;
 const CREATE_NEW: u32 = 0o300;
 /// The flag of `remove`.
 const DIRECTORY: u32 = 0x200;
+// What `change` is to set. A time has one bit that says to set it, and one that says that the
+// request has its value.
+const SET_MODE: u32 = 0x001;
+const SET_USER: u32 = 0x002;
+const SET_GROUP: u32 = 0x004;
+const SET_SIZE: u32 = 0x008;
+const SET_ACCESSED: u32 = 0x010 | 0x080;
+const SET_MODIFIED: u32 = 0x020 | 0x100;
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Fid(u32);
@@ -168,14 +176,13 @@ impl Host {
 
     pub fn change(&mut self, fid: Fid, change: &Change, size: Option<u64>) -> Result<()> {
         let &Change { mode, uid, gid, accessed, modified } = change;
-        // A time has one bit that says to set it, and one that says to take it from here.
         let bits = [
-            (0x001, mode.is_some()),
-            (0x002, uid.is_some()),
-            (0x004, gid.is_some()),
-            (0x008, size.is_some()),
-            (0x090, accessed.is_some()),
-            (0x120, modified.is_some()),
+            (SET_MODE, mode.is_some()),
+            (SET_USER, uid.is_some()),
+            (SET_GROUP, gid.is_some()),
+            (SET_SIZE, size.is_some()),
+            (SET_ACCESSED, accessed.is_some()),
+            (SET_MODIFIED, modified.is_some()),
         ];
         let given = bits.iter().filter(|(_, is_given)| *is_given).map(|(bits, _)| bits).sum();
         let [a, m]: [Time; 2] = [accessed, modified].map(Option::unwrap_or_default);

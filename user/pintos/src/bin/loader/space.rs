@@ -12,13 +12,16 @@ use runtime::abi::memory::{Access, PAGE};
 use runtime::{Error, Result, abi};
 use serde::{Deserialize, Serialize};
 
+/// Where Pintos ends a program's stack, and where KAIST's 64-bit one does.
+const STACK_TOP_32: u64 = 0xc000_0000;
+const STACK_TOP_64: u64 = 0x4748_0000;
 const STACK_SIZE: u64 = 8 << 20;
 /// `pusha` touches this far below the stack pointer before it moves it.
 const REACH: u64 = 32;
 
 /// The addresses that the stack may take. It grows down.
 pub fn stack(width: Width) -> Range<u64> {
-    let top = if width == Width::Bits32 { 0xc000_0000 } else { 0x4748_0000 };
+    let top = if width == Width::Bits32 { STACK_TOP_32 } else { STACK_TOP_64 };
     top - STACK_SIZE..top
 }
 
