@@ -7,7 +7,7 @@ use clap::ValueHint;
 use ext3::FormatOptions;
 use std::path::PathBuf;
 
-/// Make an empty ext3 or ext4 disk image
+/// Make an empty ext2, ext3 or ext4 disk image
 ///
 /// The file is sparse: it takes room on the host only as it fills.
 #[derive(clap::Args)]

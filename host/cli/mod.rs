@@ -23,7 +23,9 @@ Exit status:
 
 Environment:
   SAPWOOD_QEMU     the program to run in place of qemu-system-x86_64
-  SAPWOOD_LINUX    a folder with an unpacked Linux, for bench --against linux";
+  SAPWOOD_LINUX    a folder with an unpacked Linux, for bench --against linux
+  XDG_CACHE_HOME   where compile and bench keep their files; by default ~/.cache
+  RUSTC            the compiler that compile runs";
 
 /// Boot the Sapwood operating system in QEMU
 ///

@@ -22,11 +22,11 @@ use std::io::{Read, Write};
 use std::sync::mpsc;
 use std::time::Duration;
 
-/// The least and the most guest memory, in MiB. Devices take the addresses above 3 GiB.
-pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
 pub use accelerator::Accelerator;
 pub use protocol::drivers::{DRIVERS, MAX_DISKS, RAM_DRIVER};
 
+/// The least and the most guest memory, in MiB. Devices take the addresses above 3 GiB.
+pub const MEMORY_MIB: std::ops::RangeInclusive<u32> = 32..=3072;
 /// The most with an IOMMU. Its machine would keep only 2 GiB of any more below the devices.
 const MAX_MIB_WITH_IOMMU: u32 = 2815;
 
@@ -102,7 +102,7 @@ pub struct Console {
     pub errors: Box<dyn Write + Send>,
     /// Whether a person types at the launcher's terminal. It is raw for the length of the run.
     pub terminal: bool,
-    /// Whether SIGINT, SIGTERM and SIGHUP shut the guest down.
+    /// Whether SIGINT, SIGTERM, SIGHUP and SIGQUIT shut the guest down.
     pub signals: bool,
 }
 

@@ -27,7 +27,7 @@ pub struct Builtin {
 pub const BUILTINS: [Builtin; 12] = [
     Builtin {
         usage: "cd [DIRECTORY | -]",
-        about: "Change directory: by default to /, with - back.",
+        about: "Change directory: by default to ~, with - back.",
         run: cd,
     },
     Builtin { usage: "exit [STATUS]", about: "Leave the shell.", run: exit },
