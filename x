@@ -69,6 +69,7 @@ run)
     exec cargo run --locked --release "${features[@]}" --manifest-path "$root/Cargo.toml" -- "$@"
     ;;
 build)
+    (($# == 0)) || fail "build takes no arguments"
     install_missing "${build_packages[@]}"
     cd "$root"
     cargo build --locked --release
@@ -101,6 +102,7 @@ dist)
     "$root/host/package.sh" "$binary" "$root/dist"
     ;;
 lint)
+    (($# == 0)) || fail "lint takes no arguments"
     install_missing "${build_packages[@]}"
     cd "$root"
     cargo fmt --all --check

@@ -2,6 +2,15 @@
 # package.sh BINARY FOLDER: packs a built launcher as a .deb and as a tarball. `./x dist` runs it.
 set -euo pipefail
 umask 022
+
+fail() {
+    echo "package.sh: $*" >&2
+    exit 2
+}
+
+(($# == 2)) || fail "usage: package.sh BINARY FOLDER"
+[[ -f $1 && -x $1 ]] || fail "$1: not an executable file; ./x build makes the launcher"
+command -v dpkg-deb >/dev/null || fail "dpkg-deb was not found; install dpkg"
 binary=$(realpath "$1")
 mkdir -p "$2"
 out=$(realpath "$2")
