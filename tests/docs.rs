@@ -13,7 +13,7 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = Path::new(ROOT).join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let paths = docs.chain([Path::new(ROOT).join("README.md")]);
+    let paths = docs.chain(["README.md", "CONTRIBUTING.md"].map(|it| Path::new(ROOT).join(it)));
     let pages = paths.filter(|path| path.extension().is_some_and(|it| it == "md"));
     pages.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
 }
