@@ -15,7 +15,7 @@ use runtime::protocol::supervisor::{
 };
 use runtime::{Bytes, Error, Result, sys, system};
 
-/// Whether a process may make a request. Those for a disk's handles are checked where they are served.
+/// Whether a process may make a request.
 fn permitted(request: &Request, member: &Member) -> bool {
     let &Member { role, privileges, trusted, .. } = member;
     match request {
@@ -41,7 +41,24 @@ fn permitted(request: &Request, member: &Member) -> bool {
         Request::JoinDisk { .. } | Request::ReserveSectors { .. } | Request::ClaimFolder { .. } => {
             role == Role::Mounted && trusted
         }
-        _ => true,
+        // Anyone may ask how things stand.
+        Request::Process { .. }
+        | Request::Resources
+        | Request::Program { .. }
+        | Request::Driver { .. }
+        | Request::DriverOf { .. }
+        | Request::Layer { .. } => true,
+        // These are checked where they are served, against the caller's children or its disk.
+        Request::Loaded(_)
+        | Request::Wait { .. }
+        | Request::Kill { .. }
+        | Request::ConnectDisk { .. }
+        | Request::BeginSwap
+        | Request::EndSwap(_)
+        | Request::ReadConfiguration { .. }
+        | Request::Lasting(_) => true,
+        // A new request is refused until it is listed here.
+        _ => false,
     }
 }
 
