@@ -3,6 +3,7 @@
 use crate::line::Line;
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
+use core::ops::Range;
 use runtime::ipc::{self, Badge, Caller, Lent};
 use runtime::protocol::console::{Discipline, MAX_TRANSFER, Mode, Output, Reply};
 use runtime::{Result, env};
@@ -11,6 +12,8 @@ const CTRL_D: u8 = 0x04;
 const BACKSPACE: u8 = 0x08;
 const CTRL_U: u8 = 0x15;
 const DELETE: u8 = 0x7f;
+/// The bytes of UTF-8 that never start a character.
+const CONTINUATIONS: Range<u8> = 0x80..0xc0;
 
 /// An unanswered `Read` or `Poll`.
 pub struct Reader {
@@ -141,7 +144,7 @@ impl Readers {
 
     /// Takes back the last character, however many bytes of UTF-8 it has.
     fn erase(&mut self, line: &mut Line, echo: bool) {
-        if let Some(start) = self.typed.iter().rposition(|byte| byte & 0xc0 != 0x80) {
+        if let Some(start) = self.typed.iter().rposition(|byte| !CONTINUATIONS.contains(byte)) {
             self.typed.truncate(start);
             if echo {
                 line.write(Output::Stdout, b"\x08 \x08");

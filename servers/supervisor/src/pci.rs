@@ -4,7 +4,7 @@
 
 use crate::router::Router;
 use alloc::vec::Vec;
-use runtime::abi::memory::Region;
+use runtime::abi::memory::{PAGE, Region};
 use runtime::hardware::Port;
 use runtime::protocol::supervisor::DeviceId;
 use runtime::{Error, Result, system};
@@ -16,7 +16,7 @@ pub const PORTS: (u16, u64) = (ADDRESS.0, 8);
 /// The top byte of an address. With it, the data port leads to configuration space.
 const ENABLE: u8 = 0x80;
 
-/// Where the ports and the memory start that are given out to devices.
+// The first port, and the first address of memory, that are given out to devices.
 const FREE_PORTS: u32 = 0xc000;
 const FREE_MEMORY: u32 = 0xe000_0000;
 
@@ -31,6 +31,11 @@ const INTERRUPT: u8 = 0x3c;
 const DECODE: u32 = 0b011;
 const BUS_MASTER: u32 = 0b100;
 const NO_INTERRUPT: u32 = 1 << 10;
+// In a base address register, below the address. Ports have two such bits, and memory has four.
+const IS_PORTS: u32 = 0b001;
+const IS_64_BITS: u32 = 0b100;
+const PORT_FLAGS: u32 = 0b11;
+const MEMORY_FLAGS: u32 = 0b1111;
 // A class, and one of its subclasses.
 const STORAGE: u8 = 0x01;
 const IDE: u8 = 0x01;
@@ -189,18 +194,20 @@ impl Function {
             // The address bits that stay zero give the size.
             self.write(register, u32::MAX);
             let probe = self.read(register);
-            let is_ports = probe & 1 != 0;
-            let (next, mask) =
-                if is_ports { (&mut bus.next_port, !0x3) } else { (&mut bus.next_memory, !0xf) };
-            let Some(size) = 1u32.checked_shl((probe & mask).trailing_zeros()) else { continue };
-            let start = next.next_multiple_of(if is_ports { size } else { size.max(4096) });
+            let is_ports = probe & IS_PORTS != 0;
+            let (next, flags) = match is_ports {
+                true => (&mut bus.next_port, PORT_FLAGS),
+                false => (&mut bus.next_memory, MEMORY_FLAGS),
+            };
+            let Some(size) = 1u32.checked_shl((probe & !flags).trailing_zeros()) else { continue };
+            let start = next.next_multiple_of(if is_ports { size } else { size.max(PAGE as u32) });
             *next = start.saturating_add(size);
             self.write(register, start);
             *range = Some(match is_ports {
                 true => Range::Ports { first: start as u16, count: size as u16 },
                 false => Range::Memory(Region { start: start.into(), length: size.into() }),
             });
-            if probe & 0b111 == 0b100 {
+            if !is_ports && probe & IS_64_BITS != 0 {
                 // The next register is the upper half of a 64-bit address.
                 bars.next().into_iter().for_each(|(upper, _)| self.write(upper, 0));
             }

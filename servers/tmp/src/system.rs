@@ -7,6 +7,8 @@ use runtime::{Error, Result};
 
 /// The bit of a directory's mode that passes its group on to what is made in it.
 const SET_GROUP: u16 = 0o2000;
+/// The unit in which `Metadata` counts the room that a file takes.
+const SECTOR: usize = 512;
 
 impl Tmp {
     fn check_vacant(&mut self, dir: InodeNo, name: &[u8]) -> Result<()> {
@@ -28,7 +30,7 @@ impl FileSystem for Tmp {
 
     fn details(&mut self, inode: InodeNo) -> Result<Details> {
         let inode = self.get(inode)?;
-        let sectors = (inode.pages.count() * PAGE / 512) as u64;
+        let sectors = (inode.pages.count() * PAGE / SECTOR) as u64;
         Ok(Details { metadata: Metadata { sectors, ..inode.details.metadata }, ..inode.details })
     }
 

@@ -27,6 +27,13 @@ pub enum Key {
 }
 
 const ESCAPE: u8 = 0x1b;
+const DELETE: u8 = 0x7f;
+/// Ctrl flips this bit of the key that is held with it.
+const CTRL: u8 = 0x40;
+/// The bytes of UTF-8 that never start a character.
+const CONTINUATIONS: core::ops::Range<u8> = 0x80..0xc0;
+/// No terminal sends an escape sequence of more bytes for a key.
+const MAX_SEQUENCE: usize = 32;
 
 /// Asks a terminal to put marks around what is pasted.
 pub const MARK_PASTES: &str = "\x1b[?2004h";
@@ -60,8 +67,8 @@ impl Decoder {
 
     fn decode(&mut self, byte: u8) -> Option<Key> {
         let continues = match self.pending.first() {
-            Some(&ESCAPE) => (b' '..=0x7f).contains(&byte) && self.pending.len() < 32,
-            _ => byte & 0xc0 == 0x80,
+            Some(&ESCAPE) => (b' '..=DELETE).contains(&byte) && self.pending.len() < MAX_SEQUENCE,
+            _ => CONTINUATIONS.contains(&byte),
         };
         if !continues {
             self.pending.clear();
@@ -88,8 +95,7 @@ impl Decoder {
 }
 
 fn control(byte: u8) -> Option<Key> {
-    // The letter that is held with Ctrl.
-    Some(match byte ^ 0x40 {
+    Some(match byte ^ CTRL {
         b'A' => Key::Home,
         b'B' => Key::Left,
         b'C' => Key::Interrupt,

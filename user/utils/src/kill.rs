@@ -11,7 +11,7 @@ pub const USAGE: &str = "kill PID|NAME...";
 /// What it does.
 pub const ABOUT: &str = "End processes, by number or by name.";
 
-/// This command sends no signals. These, which would end a process on Unix, are accepted out of habit.
+/// No signal is sent. These, which would end a process on Unix, are accepted out of habit.
 const FATAL_SIGNALS: [&[u8]; 6] = [b"-9", b"-15", b"-KILL", b"-TERM", b"-SIGKILL", b"-SIGTERM"];
 
 /// Ends the processes that `arguments` name, and returns the exit status.
