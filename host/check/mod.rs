@@ -22,7 +22,7 @@ use std::time::Duration;
 ///
 /// This boots throw-away machines, and prints a line for each case: ok, failed, or unsupported if
 /// the case needs something that the file leaves out. A lab's file is marked step by step, and may
-/// leave nothing out. The status is 0 if no case failed, and otherwise 1.
+/// leave nothing out. The status is 0 if some case passed and none failed, and otherwise 1.
 #[derive(clap::Args)]
 pub struct Args {
     #[arg(value_hint = ValueHint::FilePath)]
