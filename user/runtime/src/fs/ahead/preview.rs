@@ -68,6 +68,8 @@ impl Previews {
 
     pub fn open(&mut self, session: Session, request: &Request, mode: OpenMode) -> Result<Reply> {
         let purpose = match *request {
+            // A program is hardly read. And Pintos expects starting one to leave no memory in use.
+            _ if mode.contains(OpenMode::EXECUTE) => return session.send(request, Loan::None),
             _ if mode.intersects(OpenMode::WRITE | OpenMode::CREATE) => Purpose::Writing,
             Request::OpenAt { flags, .. }
                 if flags.intersects(OpenFlags::NO_READ | OpenFlags::PLACE) =>
