@@ -9,6 +9,7 @@ mod files;
 mod finding;
 mod indexes;
 mod permissions;
+mod promises;
 mod random;
 mod recovery;
 mod refusals;
