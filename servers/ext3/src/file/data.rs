@@ -19,7 +19,7 @@ use crate::{Damage, Error, Result};
 /// The start of a file is cached however it is read: most files have no more than that.
 const ALWAYS_CACHED: u64 = 256 << 10;
 /// The least that is read from the disk, if the file has that much.
-const MIN_READ: u64 = 16 << 10;
+const MIN_READ: u64 = 64 << 10;
 
 impl Inode {
     /// Reads from `offset`, and returns how many bytes there were. Holes read as zeros.
