@@ -47,11 +47,17 @@ pub struct Tag {
     pub note: u64,
     state: State,
     recently_used: bool,
+    /// How often the clock's hand has passed it since it was last found used.
+    idle_laps: u8,
     pinned: bool,
     is_listed: bool,
     /// The next slot in the same bucket, or the next vacant one.
     next: Slot,
 }
+
+/// For how many laps of the clock's hand a block may stay unused, where a file's data gets one.
+/// Otherwise copying a tree would push out the directories and inodes that the next command needs.
+const METADATA_LAPS: u8 = 16;
 
 const CHUNK_SIZE: usize = 64 << 10;
 
@@ -282,6 +288,7 @@ impl Cache {
             note: 0,
             state: State::Vacant,
             recently_used: false,
+            idle_laps: 0,
             pinned: false,
             is_listed: false,
             next: NONE,
@@ -291,13 +298,17 @@ impl Cache {
         Some(())
     }
 
-    /// The clock algorithm: the next clean block not used since the hand last passed it.
+    /// The clock algorithm: the next clean block that has not been used for long enough.
     fn victim(&mut self) -> Option<Slot> {
-        for _ in 0..2 * self.tags.len() {
+        for _ in 0..usize::from(1 + METADATA_LAPS) * self.tags.len() {
             self.clock_hand = (self.clock_hand + 1) % self.tags.len();
             let tag = &mut self.tags[self.clock_hand];
-            if tag.state == State::Clean && !tag.pinned && !core::mem::take(&mut tag.recently_used)
-            {
+            if tag.state != State::Clean || tag.pinned {
+                continue;
+            }
+            tag.idle_laps =
+                if core::mem::take(&mut tag.recently_used) { 0 } else { tag.idle_laps + 1 };
+            if tag.idle_laps >= if tag.content == Content::Data { 1 } else { METADATA_LAPS } {
                 return Some(Slot(self.clock_hand as u32));
             }
         }

@@ -141,3 +141,16 @@ fn ten_thousand_levels_can_be_made_climbed_and_removed() {
     assert_eq!((dir, fs.space()), (ROOT, empty));
     finish(fs);
 }
+
+#[test]
+fn data_that_passes_through_the_cache_leaves_the_directories_there() {
+    let mut fs =
+        FileSystem::mount(roomy(4096), MountOptions { memory: 8 << 20, ..READ_WRITE }).unwrap();
+    let dir = fs.mkdir(ROOT, b"d").unwrap();
+    (0..1000).for_each(|n| _ = fs.create(dir, &name(n), 0).unwrap());
+    let large = fs.create(ROOT, b"large", 0).unwrap();
+    (0..4000).for_each(|n| _ = fs.write(large, n * 4096, &[1; 4096]).unwrap());
+    let before = fs.disk().traffic.reads;
+    (0..1000).for_each(|n| _ = fs.lookup(dir, &name(n)).unwrap());
+    assert_eq!(fs.disk().traffic.reads, before);
+}
