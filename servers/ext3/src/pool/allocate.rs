@@ -102,11 +102,20 @@ impl<D: Drive> Pool<D> {
         Err(Error::NoSpace)
     }
 
-    /// Reads the bitmap that the next blocks will come from.
+    /// Reads the bitmap that the next blocks will come from. This changes nothing, so it needs no
+    /// transaction.
     pub fn expect_allocation(&mut self) -> Result<()> {
         let (group, _) = self.allocator.sweep;
         let mut descriptor = self.descriptor(group)?;
+        if self.is_unwritten(&descriptor, Bitmap::Blocks) {
+            return Ok(());
+        }
         self.bitmap(group, &mut descriptor, Bitmap::Blocks).map(drop)
+    }
+
+    /// Whether a bitmap is yet to be made, on its first use.
+    fn is_unwritten(&self, descriptor: &Descriptor, kind: Bitmap) -> bool {
+        self.geometry.lazy_groups && descriptor.flags & kind.unwritten_flag() != 0
     }
 
     fn allocate_in_group(&mut self, group: u32, from: u32, most: u32) -> Result<Option<Run>> {
@@ -238,7 +247,7 @@ impl<D: Drive> Pool<D> {
             ),
         };
         let bits = Bits { group, block: BlockNo(block), content };
-        let is_new = self.geometry.lazy_groups && descriptor.flags & kind.unwritten_flag() != 0;
+        let is_new = self.is_unwritten(descriptor, kind);
         if is_new {
             // Until the commit the descriptor on the disk disowns the block, so it is as good as free.
             self.store.fresh(bits.block, content, 0, &[])?;
