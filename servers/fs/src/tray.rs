@@ -13,10 +13,11 @@ use crate::names::apply;
 use crate::server::Server;
 use crate::sessions::{FileId, SessionId};
 use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
+use ext3::Ext;
 use runtime::ipc::{self, Badge, Deposit};
 use runtime::protocol::fs::{Fd, OpenMode, tray_key};
 use runtime::time::Instant;
-use vfs::{Kind, MountId};
+use vfs::{Change, InodeNo, Kind, MountId};
 use zerocopy::{FromBytes, IntoBytes, KnownLayout};
 
 /// What the tray is for. It comes first in the tray's memory, and is not lent.
@@ -129,39 +130,12 @@ impl Server {
         }
     }
 
-    /// Carries out what lies in the tray. Writes that follow each other become one.
+    /// Carries out what lies in the tray.
     pub fn take_deposits(&mut self) {
-        let (&mut Terms { start, file, moves }, header, deposits) = divide(self.tray.memory);
-        let (id, mut rest) =
-            (FileId(file as u16), deposits.get(..header.used as usize).unwrap_or(&[]));
+        let (&mut Terms { start, file, moves }, header, room) = divide(self.tray.memory);
+        let (id, deposits) = (FileId(file as u16), room.get(..header.used as usize).unwrap_or(&[]));
         let Some(node) = self.sessions.open_file(id).and_then(|file| file.node) else { return };
-        let (root, mut end, mut gathered) = (&mut self.tree.root, start, 0);
-        while let Some((deposit, bytes, after)) = Deposit::unpack(rest) {
-            rest = after;
-            let time = || Instant::at(deposit.time).date();
-            if deposit.place == Deposit::ASIDE {
-                // The runtime has checked it. Whoever deposits nonsense gets nothing for that.
-                if let Some(change) = postcard::from_bytes(bytes).ok().filter(vfs::Change::is_valid)
-                {
-                    root.fulfil(time(), |root| apply(root, (node.inode, Kind::File), change));
-                }
-                continue;
-            }
-            let is_last = Deposit::unpack(rest).is_none_or(|(it, ..)| it.place == Deposit::ASIDE);
-            if gathered > 0 || !is_last {
-                self.buffer[gathered..][..bytes.len()].copy_from_slice(bytes);
-                gathered += bytes.len();
-            }
-            if is_last {
-                let bytes = if gathered > 0 {
-                    &self.buffer[..core::mem::take(&mut gathered)]
-                } else {
-                    bytes
-                };
-                root.fulfil(time(), |root| Ok(root.write_promised(node.inode, end, bytes)?));
-                end += bytes.len() as u64;
-            }
-        }
+        let end = carry_out(&mut self.tree.root, (node.inode, start), deposits, &mut self.buffer);
         if moves != 0 && end > start {
             self.sessions.open_file_mut(id).position = end;
         }
@@ -171,4 +145,36 @@ impl Server {
         divide(self.tray.memory).1.used = 0;
         compiler_fence(SeqCst);
     }
+}
+
+/// Returns the file's new end. Writes that follow each other are joined in `buffer`.
+fn carry_out(
+    root: &mut Ext<block::Client>,
+    (file, mut end): (InodeNo, u64),
+    mut deposits: &[u8],
+    buffer: &mut [u8],
+) -> u64 {
+    let mut joined = 0;
+    while let Some((deposit, bytes, rest)) = Deposit::unpack(deposits) {
+        deposits = rest;
+        let time = || Instant::at(deposit.time).date();
+        if deposit.place == Deposit::ASIDE {
+            // The runtime has checked it. Whoever deposits nonsense gets nothing for that.
+            if let Some(change) = postcard::from_bytes(bytes).ok().filter(Change::is_valid) {
+                root.fulfil(time(), |root| apply(root, (file, Kind::File), change));
+            }
+            continue;
+        }
+        let is_last = Deposit::unpack(rest).is_none_or(|(next, ..)| next.place == Deposit::ASIDE);
+        if joined > 0 || !is_last {
+            buffer[joined..][..bytes.len()].copy_from_slice(bytes);
+            joined += bytes.len();
+        }
+        if is_last {
+            let all = if joined > 0 { &buffer[..joined] } else { bytes };
+            root.fulfil(time(), |root| Ok(root.write_promised(file, end, all)?));
+            (end, joined) = (end + all.len() as u64, 0);
+        }
+    }
+    end
 }
