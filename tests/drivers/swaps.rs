@@ -52,6 +52,12 @@ fn the_ram_disk_survives_its_driver_but_is_never_swapped_or_saved() {
 }
 
 #[test]
+fn slow_starts_of_one_driver_after_another_do_not_add_up_to_a_hang() {
+    let text = with_flawed(&["slow"]).ok("driver swap ./slow; ".repeat(5) + "driver");
+    assert_eq!(count(&text, "swaps:"), 5);
+}
+
+#[test]
 fn after_a_failed_swap_the_old_driver_carries_on() {
     let system = with_flawed(&["stillborn", "mute", "smaller", "blind", "shifted"]);
     system.write("hello", program("hello"));

@@ -82,6 +82,7 @@ impl Supervisor {
             }
         }
         (self.disks[place].running, self.disks[place].connected) = (Some(pid), false);
+        self.disks[place].pulse.restart();
         Ok(pid)
     }
 

@@ -28,6 +28,13 @@ pub struct Pulse {
     hangs: u32,
 }
 
+impl Pulse {
+    /// For a new process, which is not to answer for the looks that found its predecessor busy.
+    pub fn restart(&mut self) {
+        (self.calls, self.unwell) = (0, 0);
+    }
+}
+
 pub struct Watchdog {
     pub next_look: Instant,
 }

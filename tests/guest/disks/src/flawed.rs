@@ -75,6 +75,11 @@ impl Driver for Flawed {
         let flaw = match env::args().next().unwrap() {
             b"stillborn" => return Err(Error::NoDevice),
             b"mute" => hang(),
+            b"slow" => {
+                let start = time::Instant::now();
+                while start.elapsed() < Duration::from_millis(800) {}
+                b"slow"
+            }
             // In a built-in driver's place, where there is none to fall back on.
             b"ide" => &b"stuck"[..],
             b"ide-pio" => b"unflushable",
