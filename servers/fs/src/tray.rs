@@ -92,7 +92,8 @@ impl Server {
 
     fn open_tray(&mut self) -> Option<()> {
         let Writer { session, fd, moves, .. } = self.tray.next?;
-        self.commit_due?;
+        // Only a commit that is due is sure to wake the server, and a swap could hold up a read.
+        self.commit_due.filter(|_| !self.tree.root.disk().is_swapping())?;
         let (badge, id) =
             (self.sessions.get(session)?.badge, self.sessions.id_of(session, fd).ok()?);
         let file = self.sessions.open_file(id)?;

@@ -89,6 +89,11 @@ impl Client {
         let _ = self.run_swap(Manner::Poll);
     }
 
+    /// Whether a swap is under way, so that a request could take seconds.
+    pub fn is_swapping(&self) -> bool {
+        self.swap.is_some()
+    }
+
     /// Whether `answer` is the driver's.
     pub fn awaits(&self, answer: &Answer) -> bool {
         self.transfers.retries.link.awaits(answer)
