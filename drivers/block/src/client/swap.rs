@@ -104,5 +104,8 @@ impl Swap {
 
 /// A driver on trial gets no second try.
 fn try_once(disk: &mut Transfers, request: Request, manner: Manner) -> Poll<Result<Reply>> {
-    disk.retries.link.run(request, manner).map_err(|_| Error::DriverFailed)
+    disk.retries.link.run(request, manner).map_err(|error| {
+        system::log(format_args!("the driver on trial failed {request:?}: {error}"));
+        Error::DriverFailed
+    })
 }
