@@ -82,13 +82,22 @@ fn no_link_takes_the_place_of_its_own_file() {
     assert_eq!(system.ok("cat d/f; ls -A d"), "keep\nf\nl\n");
 }
 
+#[test]
+fn a_link_is_not_copied_onto_itself_by_any_path() {
+    let system = System::new();
+    system.ok("mkdir c; ln -s c b; ln -s ../c c/a");
+    dash::complains(&system, &["cp -r c/a c", "cp -r b/a b"].map(|line| (line, 1, "cp: ")));
+    assert_eq!(system.ok("readlink c/a"), "../c\n");
+}
+
 /// What Sapwood refuses before it has done anything, where coreutils leaves half a copy or a link
-/// that has replaced its own file.
+/// that has replaced its own file, or quietly copies nothing.
 fn is_refused_on_purpose(complaint: &str) -> bool {
     complaint.ends_with("cannot copy a directory into itself")
         || complaint.contains(". to ") && complaint.ends_with("invalid path")
         || complaint.contains("/ to ") && complaint.ends_with("not a directory")
         || complaint.starts_with("ln: ") && complaint.contains("is the same file")
+        || complaint.starts_with("cp: ") && complaint.contains("is the same file")
 }
 
 fn random_lines_agree(seeds: std::ops::Range<u64>) {
