@@ -131,6 +131,7 @@ fn names_are_moved_and_linked_as_by_coreutils() {
         "echo 1 > a; echo 2 > b; mv a c; mv c b; mkdir d e; touch f; mv b f e d; mv missing g",
         "mkdir -p a/b c/a/x; touch f; mv a a/b || mv a c || mv a f || mv f f || mv f no/ || mv a/ z/",
         "echo 1 > a; echo 2 > b; mv -n a b 2> /dev/null; ln -s a l; mv l a; mv l m; cat a b m",
+        "mkdir a; touch f g; ln -s no l; mv -n a l/ && mv -n a f/ && mv -n g f/; echo $?; mv -n g new/",
         "mkdir a b; echo 1 > a/f; echo 2 > b/f; mv a/f b/f .",
         "mkdir -p a/d b; cd a/d; mv ../d ../../b; touch ../here",
         "echo a > f; ln f g; mkdir d; ln f g d; stat -c %h f; echo b >> g; rm f; cat d/f; ln d e",

@@ -28,8 +28,9 @@ const EVERYTHING: Rules =
 fn run(job: &mut Job) -> Result<()> {
     let (mut made, mut copier) = (Made::default(), Copier::new(EVERYTHING)?);
     for (source, target) in targets::pairs(job, true) {
-        let old = Found::link(&target).ok();
-        let kept = old.is_some() && job.last_of("fn") == Some(b'n');
+        let keeps = job.last_of("fn") == Some(b'n');
+        let old = Found::link(if keeps { path::trim(&target) } else { &target }).ok();
+        let kept = old.is_some() && keeps;
         let name = if kept { path::trim(source) } else { source };
         let Some(moved) = job.check(source, Found::link(name)) else { continue };
         if let Some(old) = old {
